@@ -8,17 +8,24 @@ from ictus.golden.widths import QUARTET, quartets
 
 @dataclass(frozen=True)
 class Counters:
-    """Totals since the last reset. `sizes` is the number of inputs, then each layer's neurons."""
+    """Totals since the last reset, as the hardware counts them."""
 
     sizes: tuple[int, ...]
+    """The number of inputs, then each layer's neurons."""
     steps: int
+    """The steps that were run."""
     spikes: tuple[int, ...]
     """One for each of `sizes`: the input spikes, then each layer's own."""
     active_quartets: tuple[int, ...]
-    """Among each layer's inputs."""
+    """For each layer, the quartets of its inputs that had a spike."""
 
     @classmethod
     def zero(cls, sizes: tuple[int, ...]) -> "Counters":
+        """The counters after a reset.
+
+        Args:
+            sizes: The number of inputs, then each layer's neurons.
+        """
         return cls(sizes, 0, (0,) * len(sizes), (0,) * (len(sizes) - 1))
 
     def __add__(self, other: "Counters") -> "Counters":
@@ -34,16 +41,28 @@ class Counters:
         return layers if layer is None else range(layers[layer], layers[layer] + 1)
 
     def synaptic_operations(self, layer: int | None = None) -> int:
-        """Synapses whose input spiked, in one layer or in all."""
+        """The number of synapses whose input spiked, summed over the steps.
+
+        Args:
+            layer: One layer, counted from 0, or None for all.
+        """
         return sum(self.spikes[n] * self.sizes[n + 1] for n in self._layers(layer))
 
     def software_sparsity(self, layer: int | None = None) -> float | None:
-        """The share of synapses whose input was silent. None before the first step."""
+        """The share of synapses whose input was silent. None before the first step.
+
+        Args:
+            layer: One layer, counted from 0, or None for all.
+        """
         synapses = sum(self.sizes[n] * self.sizes[n + 1] for n in self._layers(layer))
         return 1 - self.synaptic_operations(layer) / (synapses * self.steps) if self.steps else None
 
     def hardware_sparsity(self, layer: int | None = None) -> float | None:
-        """The share of synapses in silent quartets. A last, partial quartet counts as four."""
+        """The share of synapses in silent quartets. A last, partial quartet counts as four.
+
+        Args:
+            layer: One layer, counted from 0, or None for all.
+        """
         layers = self._layers(layer)
         walked = sum(QUARTET * self.active_quartets[n] * self.sizes[n + 1] for n in layers)
         synapses = sum(QUARTET * quartets(self.sizes[n]) * self.sizes[n + 1] for n in layers)

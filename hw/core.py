@@ -12,11 +12,15 @@ WEIGHT = signed(WEIGHT_BITS)
 
 
 class Core(wiring.Component):
-    """`current` includes a quartet one cycle after `en`.
+    """Adds up one neuron's weights, a quartet a cycle.
 
-    first: this quartet starts a new sum, from `bias`
-    weights, mask: the quartet's four weights, and which inputs spiked. A `one_hot` core is given
-        the one weight whose input spiked.
+    Attributes:
+        en: Take the quartet at this clock edge.
+        first: This quartet starts a new sum, from `bias`.
+        bias: The neuron's bias.
+        weights: The quartet's four weights. A `one_hot` core gets only the one whose input spiked.
+        mask: Which of the four inputs spiked.
+        current: The sum, which includes a quartet one cycle after `en`.
     """
 
     def __init__(self, current: Shape, one_hot: bool) -> None:

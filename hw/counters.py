@@ -33,9 +33,11 @@ class CounterBank(wiring.Component):
     totals, 16 bits a cycle, which takes a third of the cells of plain counters. It rests after a
     round in which nothing happened.
 
-    step: a step has ended
-    masks: the quartet that enters each layer or leaves the last one, or 0 when none does
-    totals: read after `settle_cycles` without an event; the visits pause meanwhile
+    Attributes:
+        step: A step has ended.
+        masks: The quartet that enters each layer or leaves the last one, or 0 when none does.
+        totals: The bus to the totals. Read after `settle_cycles` without an event; the visits pause
+            meanwhile.
     """
 
     def __init__(self, layers: int, outputs: int) -> None:

@@ -30,8 +30,12 @@ class Decoder(Block):
     With `release`, an alarm stays on while the count reaches that. Reset it after changing either.
     A result follows one cycle after a step's last quartet, and `i` waits until it is taken.
 
-    i: every quartet of the last layer, in order
-    alarm: the latest result's alarm, a cycle later and free of glitches
+    Attributes:
+        i: Every quartet of the last layer, in order.
+        o: For each step, the count, the alarm and the last layer's spikes.
+        alarm: The latest result's alarm, a cycle later and free of glitches.
+        threshold: The bus to the alarm threshold.
+        release: The bus to the release threshold, if there is one.
     """
 
     def __init__(

@@ -30,8 +30,9 @@ class QuartetList(wiring.Component):
     lists the active ones. After one idle cycle the other passes walk that list at one entry a
     cycle, while `i` waits. An empty list is walked as one quartet without spikes.
 
-    i: a step's quartets
-    o: the same, with `first` and `last` of each pass, and the pass's number in `turn`
+    Attributes:
+        i: A step's quartets.
+        o: The same, with `first` and `last` of each pass, and the pass's number in `turn`.
     """
 
     def __init__(self, inputs: int, passes: int) -> None:

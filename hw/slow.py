@@ -26,8 +26,13 @@ class SampleInlet(wiring.Component):
     steps crosses clocks. A transfer that is cut short is dropped whole. Leave at least one cycle
     of this side's clock between steps.
 
-    o: the words, up to one a cycle
-    overrun: steps came faster than they were taken; stays set until `clear`
+    Attributes:
+        cs_n: Low for the length of one step's transfer.
+        sck: The sender's clock.
+        copi: The words, taken on the rising edge of `sck`.
+        o: The words, up to one a cycle.
+        clear: Drops the steps that wait, and clears `overrun`.
+        overrun: Steps came faster than they were taken. It stays set until `clear`.
     """
 
     def __init__(self, words: int) -> None:
@@ -96,10 +101,18 @@ class SampleInlet(wiring.Component):
 
 
 class SlowSystem(wiring.Component):
-    """Holds one model, fixed in the bitstream.
+    """The top level of `slow`. It runs one model, which is fixed in the bitstream.
 
-    clear_n: low for three cycles or more resets the detector's state and `overrun`
-    step: changes once for each result, a cycle after `alarm` and `spike` show it
+    Attributes:
+        clk: The 10 kHz oscillator.
+        spi_cs_n: Low for the length of one step's transfer.
+        spi_sck: The sender's clock, in mode 0 and at any rate.
+        spi_copi: A signed 16-bit word for each channel, high bit first.
+        clear_n: Low for three cycles or more resets the detector's state and `overrun`.
+        alarm: The latest step's alarm.
+        spike: The latest step's output spike.
+        step: Changes once for each result, a cycle after `alarm` and `spike` show it.
+        overrun: More than three steps were waiting. It stays high, and the results are void.
     """
 
     def __init__(self, model: Model, datapath: Datapath) -> None:

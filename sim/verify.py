@@ -23,25 +23,32 @@ _WAVEFORM_STEPS = 3
 
 @dataclass
 class Verification:
+    """How the hardware compared with the golden model."""
+
     records: list[tuple[str, Comparison]] = field(default_factory=list)
+    """The name of each stream, and its comparison."""
     cycles_max: int = 0
-    """From a step's last input quartet to its output spike."""
+    """The most cycles from a step's last input quartet to its output spike."""
     cycles_per_sample_max: int = 0
     """From a step's first sample to the alarm pin; for `soc`, all the fast clock's cycles."""
 
     @property
     def steps(self) -> int:
+        """The steps that were compared, over all streams."""
         return sum(comparison.steps for _, comparison in self.records)
 
     @property
     def mismatches(self) -> int:
+        """The mismatches over all streams. It is 0 when the hardware is right."""
         return sum(comparison.mismatches for _, comparison in self.records)
 
     @property
     def first_mismatch(self) -> str | None:
+        """The stream, step, signal and both values of the first mismatch, if there is one."""
         return next((f"{name}, {c.first}" for name, c in self.records if c.first), None)
 
     def to_json(self) -> dict[str, Any]:
+        """The result as `ictus verify --json` prints it."""
         return {
             "steps": self.steps,
             "mismatches": self.mismatches,
@@ -65,10 +72,16 @@ def verify(
     waveform: Path | None = None,
     rtl: Rtl | None = None,
 ) -> Verification:
-    """Hold a target's RTL, or its synthesized netlist, against the golden model.
+    """Simulate a target's hardware, and compare it with the golden model at every step.
 
-    `waveform` gets the steps up to the first mismatch, or else the first steps, as VCD. `rtl` is
-    a simulation to use in place of one loaded with `model`.
+    Args:
+        model: The detector.
+        streams: The signal, at the model's channels, rate and gain.
+        target: `link`, `fast`, `soc` or `slow`.
+        cores: The cores of a layer. None takes the target's.
+        netlist: Simulate the synthesized iCE40 cells in place of the RTL.
+        waveform: A VCD file for the steps up to the first mismatch, or else the first steps.
+        rtl: A simulation to use in place of one loaded with `model`.
     """
     record = find_target(target, cores)
     if record.firmware and waveform:

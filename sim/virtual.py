@@ -34,10 +34,19 @@ def empty_model() -> Model:
 
 
 class VirtualBoard:
-    """Holds `model` as a freshly flashed board would. As it stands, it is a UART `Transport`.
+    """A simulated board. Pass it to `Board` as it is for the UART, or see `transport`.
 
-    With `loaded=False` it has only the model's topology, and shares its build with other models.
     Its time is simulated, and so are the timeouts of a driver that uses it directly.
+
+    Args:
+        model: What the board starts with, as if it had just been flashed.
+        target: `link` or `fast`.
+        cores: The cores of a layer. None takes the target's.
+        baud: The UART's baud rate.
+        loaded: If false, the board has only the model's topology, and shares its compiled simulator
+            with other models of that topology.
+        netlist: Simulate the synthesized iCE40 cells in place of the RTL.
+        faults: The chances that the cable damages a byte. None is a sound cable.
     """
 
     def __init__(
@@ -82,17 +91,37 @@ class VirtualBoard:
         return self.simulation.call("quiet_cycles") < self.busy_cycles
 
     def use_cable(self, faults: Faults) -> None:
+        """Change the cable.
+
+        Args:
+            faults: The chances that it damages a byte, in each direction.
+        """
         self.to_board = FaultyWire(faults, "to the board")
         self.to_host = FaultyWire(faults, "to the host")
 
     def transport(self, link: str) -> Transport:
+        """The board's end of a link, to pass to `Board`.
+
+        Args:
+            link: `uart` or `spi`.
+        """
         return self if link == "uart" else SpiTransport(self.exchange, self.close)
 
     def send(self, content: bytes) -> None:
+        """Send bytes to the UART.
+
+        Args:
+            content: The bytes as they go on the wire.
+        """
         arriving = self.to_board.carry(content, self.seconds)
         self.simulation.call("uart_send", arriving, len(arriving))
 
     def receive(self, timeout_s: float) -> bytes:
+        """Run the board, and give the bytes that its UART sends.
+
+        Args:
+            timeout_s: The simulated time to wait for them.
+        """
         self.send(b"")  # whatever a stall held back
         cycles = round(timeout_s * self._clock_hz)
         # Nothing happens on an idle board, so its waiting is counted and not simulated.
@@ -104,7 +133,11 @@ class VirtualBoard:
         return self.to_host.carry(heard[:length].tobytes(), self.seconds)
 
     def exchange(self, content: bytes) -> bytes:
-        """One SPI transfer, at the fastest clock that the port takes."""
+        """Make one SPI transfer at the fastest clock that the port takes, and give the answer.
+
+        Args:
+            content: The bytes to clock out. As many are clocked in.
+        """
         arriving = self.to_board.carry(content, self.seconds)
         heard = np.zeros(len(arriving), np.uint8)
         half_bit = MIN_CYCLES_PER_BIT // 2
@@ -116,7 +149,7 @@ class VirtualBoard:
         return answer.ljust(len(content), bytes([protocol.FLAG]))
 
     def close(self) -> None:
-        """There is nothing to release."""
+        """End the simulation."""
 
 
 _IDLE_WAIT_S = 0.02

@@ -8,6 +8,8 @@ from ictus.golden.encoders.levels import LevelEncoder
 
 
 class AmplitudeEncoder(LevelEncoder):
+    """Encodes the level of each sample, as Busia et al. (2025) do."""
+
     kind = "amplitude"
 
     def values(self, samples: Samples, state: State) -> NDArray[np.int32]:

@@ -60,7 +60,13 @@ class BandsEncoder(LevelEncoder):
 
     @classmethod
     def random(cls, rng: np.random.Generator, channels: int, levels: int) -> Self:
-        """`levels` are shared by a channel's bands, in whole quartets."""
+        """Make one for the regression, with edges all over the envelopes' range.
+
+        Args:
+            rng: The source of its edges.
+            channels: How many channels it takes.
+            levels: The levels that a channel's two bands share, in whole quartets.
+        """
         shape = (len(LAGS) * channels, QUARTET * quartets(levels // len(LAGS)) - 1)
         return cls(edges=np.sort(SAMPLE_MAX ** rng.uniform(0.5, 1, shape)).astype(int).tolist())
 
@@ -68,7 +74,12 @@ class BandsEncoder(LevelEncoder):
         return ()
 
     def stimulus(self, steps: int, seed: int = 0) -> Samples:
-        """Spells of noise, loud or quiet, and of square waves that drive a band to its limit."""
+        """Spells of noise, loud or quiet, and of square waves that drive a band to its limit.
+
+        Args:
+            steps: How many steps to make.
+            seed: The same seed gives the same samples.
+        """
         rng = np.random.default_rng(seed)
         spells = (-(-steps // _SPELL_STEPS), self.channels)
         shifts, lags = (

@@ -61,6 +61,7 @@ class Encoder(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     kind: ClassVar[str]
+    """Its name in model files and recipes, of at most 12 letters."""
     loaded: ClassVar[frozenset[str]] = frozenset()
     """The fields that lie in the slot's tables, so that a board takes new values as it is."""
     takes_spikes: ClassVar[bool] = False
@@ -72,22 +73,34 @@ class Encoder(BaseModel):
 
     @classmethod
     def twin_module(cls, package: str) -> ModuleType:
-        """The home of its RTL or calibration: for ours, the module of its kind in `package`."""
+        """The module with its RTL or its calibration. An outside encoder has both in its own.
+
+        Args:
+            package: Where the encoders of Ictus have that part, each in the module of its kind.
+        """
         ours = cls.__module__.startswith(f"{__package__}.")
         return importlib.import_module(f"{package}.{cls.kind}" if ours else cls.__module__)
 
     @classmethod
     def random(cls, rng: np.random.Generator, channels: int, levels: int) -> Self:
-        """One with extremes that calibration never reaches, for the regression."""
+        """Make one for the regression, with extremes that calibration never reaches.
+
+        Args:
+            rng: The source of its values.
+            channels: How many channels it takes.
+            levels: The levels of a channel, for a kind that has levels.
+        """
         raise NotImplementedError(f"the {cls.kind} encoder states no random instance")
 
     @property
     @abstractmethod
-    def channels(self) -> int: ...
+    def channels(self) -> int:
+        """The number of samples in a step."""
 
     @property
     @abstractmethod
-    def inputs(self) -> int: ...
+    def inputs(self) -> int:
+        """The number of network inputs that it drives."""
 
     def shape(self) -> dict[str, Any]:
         """What a bitstream fixes besides `channels` and `inputs`: each field that is not loaded."""
@@ -106,7 +119,12 @@ class Encoder(BaseModel):
         return ()
 
     def stimulus(self, steps: int, seed: int = 0) -> Samples:
-        """Random samples that reach both ends of the range, and both sides of the edges."""
+        """Make test samples that reach both ends of the range, and both sides of the edges.
+
+        Args:
+            steps: How many steps to make.
+            seed: The same seed gives the same samples.
+        """
         rng = np.random.default_rng(seed)
         samples, edges = random_samples(rng, steps, self.channels), np.array(self.sample_edges())
         if not edges.size:
@@ -121,8 +139,18 @@ class Encoder(BaseModel):
 
     @abstractmethod
     def encode(self, samples: Samples, state: State) -> NDArray[np.bool_]:
-        """The spikes, steps x inputs. Advances `state` in place."""
+        """Give the spikes, steps x inputs.
+
+        Args:
+            samples: Counts, steps x channels.
+            state: What `start` gave. It is advanced in place.
+        """
 
     def encode_fast(self, samples: Samples, state: State) -> Active:
-        """The fast twin of `encode`."""
+        """Give the same spikes as `encode`, as the numbers of each step's active inputs.
+
+        Args:
+            samples: Counts, steps x channels.
+            state: What `start` gave. It is advanced in place.
+        """
         return active_inputs(self.encode(samples, state))

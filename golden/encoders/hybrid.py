@@ -31,8 +31,11 @@ class HybridEncoder(Encoder):
     loaded = frozenset({"rise", "fall", "rate_edges"})
 
     rise: tuple[Amount, ...]
+    """For each channel, the counts that its reference gains on a spike."""
     fall: tuple[Amount, ...]
+    """For each channel, the counts that its reference loses on every step."""
     rate_edges: Annotated[tuple[Draws, ...], Field(min_length=1, max_length=widths.MAX_CHANNELS)]
+    """For each channel, the 16 values from which the rate code draws."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:

@@ -22,9 +22,11 @@ class LevelEncoder(Encoder):
     """
 
     rows_per_channel: ClassVar[int] = 1
+    """How many values it derives from a channel, each with a row of `edges`."""
     loaded = frozenset({"edges"})
 
     edges: Annotated[tuple[Edges, ...], Field(min_length=1, max_length=widths.MAX_CHANNELS)]
+    """For each row, the ascending values at which the second and later levels start."""
 
     @model_validator(mode="after")
     def _check_edges(self) -> Self:
@@ -46,6 +48,7 @@ class LevelEncoder(Encoder):
 
     @property
     def levels(self) -> int:
+        """The number of levels in a row."""
         return len(self.edges[0]) + 1
 
     @property
@@ -57,10 +60,20 @@ class LevelEncoder(Encoder):
 
     @abstractmethod
     def values(self, samples: Samples, state: State) -> NDArray[np.int32]:
-        """What is compared with the edges, steps x rows. Advances `state` in place."""
+        """Give what is compared with the edges, steps x rows.
+
+        Args:
+            samples: Counts, steps x channels.
+            state: What `start` gave. It is advanced in place.
+        """
 
     def values_fast(self, samples: Samples, state: State) -> NDArray[np.int32]:
-        """The fast twin of `values`."""
+        """Give the same as `values`, by compiled code where there is some.
+
+        Args:
+            samples: Counts, steps x channels.
+            state: What `start` gave. It is advanced in place.
+        """
         return self.values(samples, state)
 
     def encode(self, samples: Samples, state: State) -> NDArray[np.bool_]:

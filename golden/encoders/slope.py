@@ -18,6 +18,7 @@ class SlopeEncoder(LevelEncoder):
     loaded = LevelEncoder.loaded | {"lag"}
 
     lag: Annotated[int, Field(ge=1, le=widths.MAX_LAG)]
+    """How many steps back the subtracted sample lies, from 1 to 63."""
 
     @classmethod
     def random(cls, rng: np.random.Generator, channels: int, levels: int) -> Self:

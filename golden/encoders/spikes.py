@@ -17,6 +17,7 @@ class SpikeEncoder(Encoder):
     takes_spikes = True
 
     width: Annotated[int, Field(ge=1, le=widths.MAX_INPUTS)]
+    """The number of inputs."""
 
     @classmethod
     def random(cls, rng: np.random.Generator, channels: int, levels: int) -> Self:
@@ -34,7 +35,12 @@ class SpikeEncoder(Encoder):
         return {}  # its width is its channels
 
     def stimulus(self, steps: int, seed: int = 0) -> Samples:
-        """Steps with no spike, with a few and with all."""
+        """Make test steps with no spike, with a few and with all.
+
+        Args:
+            steps: How many steps to make.
+            seed: The same seed gives the same spikes.
+        """
         rng = np.random.default_rng(seed)
         density = rng.choice([0, 0.03, 0.2, 0.6, 1], (steps, 1))
         return (rng.random((steps, self.width)) < density).astype(np.int16)

@@ -37,8 +37,9 @@ class TapFilter(wiring.Component):
     The ring is not swept at a reset, so a sum means nothing until its longest lag has passed. A
     stall on `o` freezes the whole pipeline.
 
-    i: a sample for each channel in turn
-    o: for each sample, one result for each of `sums`, two cycles after its last tap is fetched
+    Attributes:
+        i: A sample for each channel in turn.
+        o: For each sample, one result for each of `sums`, two cycles after its last tap is fetched.
     """
 
     def __init__(self, channels: int, sums: Sequence[Taps]) -> None:
@@ -96,8 +97,9 @@ class TapFilter(wiring.Component):
 class Envelopes(wiring.Component):
     """Makes each band a leaky sum of its changes, and smooths its size.
 
-    i: the change of each band in turn, from the second cycle after a reset on
-    o: that band's envelope, a cycle later; `i` waits until it is taken
+    Attributes:
+        i: The change of each band in turn, from the second cycle after a reset on.
+        o: That band's envelope, a cycle later. `i` waits until it is taken.
     """
 
     STORED = data.StructLayout({"band": signed(BAND_BITS), "envelope": ENVELOPE_BITS})

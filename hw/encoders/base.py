@@ -25,10 +25,12 @@ def words(values: Sequence[Any]) -> bytes:
 class EncodingSlot(Block):
     """Turns a step's words into its input quartets.
 
-    `encoder` is the golden encoder of the same kind, of which a slot reads the fields alone.
+    `encoder` is the golden encoder of the same kind, of which a slot reads the fields alone. Each
+    table in `contents` adds a bus port of its name.
 
-    i: a step's words, by default one sample for each channel in turn
-    o: its quartets
+    Attributes:
+        i: A step's words, by default one sample for each channel in turn.
+        o: The step's quartets, with `last` on the final one.
     """
 
     one_hot: ClassVar[bool] = False

@@ -45,10 +45,30 @@ def topology_word(model: Model) -> int:
 
 
 class SocSystem(wiring.Component):
-    """Runs `firmware` from configuration on, with no reset. The oscillators are outside.
+    """The top level of `soc`. It runs `firmware` from configuration on, with no reset.
 
-    fault: high unless the last message said that all is well, and the CPU still wakes
-    led: steady for an alarm, and otherwise blinking for a fault
+    The oscillators are outside it.
+
+    Attributes:
+        slow_clk: The 10 kHz oscillator, which always runs.
+        fast_clk: The 12 MHz oscillator, which runs once a sample.
+        fast_power: Powers that oscillator.
+        fast_enable: Enables its output, once it has had time to start.
+        crystal: The board's 12 MHz clock, for the UART.
+        crystal_wanted: High while a message needs the crystal.
+        flash_cs_n: Selects the flash when low.
+        flash_sck: The flash's clock, in SPI mode 3.
+        flash_copi: Data to the flash.
+        flash_cipo: Data from the flash.
+        sensor_cs_n: Selects the ADS1299 when low.
+        sensor_sck: Its clock, in SPI mode 1.
+        sensor_copi: Data to its DIN.
+        sensor_cipo: Data from its DOUT.
+        sensor_drdy_n: Its DRDY, which falls when a frame is ready.
+        uart_tx: The messages, at 1,000,000 baud.
+        alarm: The latest step's alarm.
+        fault: High unless the last message said that all is well, and the CPU still wakes.
+        led: Steady for an alarm, and otherwise blinking for a fault.
     """
 
     def __init__(self, model: Model, datapath: Datapath, firmware: bytes) -> None:

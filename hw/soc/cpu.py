@@ -16,8 +16,13 @@ _OUTSIDE_RAM_BIT = 30
 class Cpu(wiring.Component):
     """Starts at address 0 of `memory`. An instruction takes about 35 or 70 cycles.
 
-    request: a load or store outside RAM; it and the three below hold until the cycle of `done`
-    r_data: taken in the cycle of `done`
+    Attributes:
+        request: A load or store outside RAM. It and the next three stay until the cycle of `done`.
+        address: The byte address.
+        write: High for a store.
+        w_data: The word to store.
+        r_data: The word that is loaded, taken in the cycle of `done`.
+        done: High for one cycle, to end the request.
     """
 
     def __init__(self, memory: bytes) -> None:

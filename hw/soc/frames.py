@@ -18,12 +18,17 @@ _RAIL_BITS = 8
 class FrameReader(wiring.Component):
     """A frame with a wrong status word is left unread, so the detector never gets part of one.
 
-    start: read a frame; `busy` follows in the next cycle
-    replay: the status word is a replay's, whose CRC covers all since the one before
-    bit, bit_valid: each bit of `i` as it arrives
-    refused: the last frame gave no codes
-    ended: that was because a replay says that none follow
-    loose: its channels that have an electrode off, or are within 0.8% of a rail
+    Attributes:
+        start: Read a frame.
+        busy: A frame is being read, from the cycle after `start` on.
+        replay: The status word is a replay's, whose CRC covers all since the one before.
+        bit: Each bit of `i` as it arrives.
+        bit_valid: `bit` is new in this cycle.
+        i: The frame's 24-bit words: the status, then a code for each channel.
+        o: The codes.
+        refused: The last frame gave no codes.
+        ended: That was because a replay says that none follow.
+        loose: Its channels that have an electrode off, or are within 0.8% of a rail.
     """
 
     def __init__(self, channels: int) -> None:

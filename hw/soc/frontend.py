@@ -16,7 +16,11 @@ class FrontEnd(wiring.Component):
 
     One code is under way at a time. A reset makes each channel's next code its offset.
 
-    track: low, from a reset on, keeps every offset at zero
+    Attributes:
+        i: The sensor's 24-bit codes.
+        o: The samples: each code less its channel's offset, scaled and saturated to 16 bits.
+        gain: The scale, in 32768ths.
+        track: Low, from a reset on, keeps every offset at zero.
     """
 
     def __init__(self, channels: int) -> None:

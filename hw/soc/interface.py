@@ -17,16 +17,30 @@ REGISTERS_ADDRESS = 0xFFFF_FFE0
 
 
 class Register(IntEnum):
-    """Words from `REGISTERS_ADDRESS`. An access ends when its work is done."""
+    """The CPU's registers, a word each from `REGISTERS_ADDRESS` on.
+
+    An access ends when its work is done. RAM starts at address 0.
+    """
 
     SLEEP = 0
+    """A store sleeps until the timer."""
     SAMPLE = 1
+    """A store sleeps until a sample is due, and starts passing it on.
+
+    A load waits for that sample, and gives the flags and detail as a message has them.
+    """
     TIMER = 2
+    """0 to 255 slow cycles, counted from the last waking."""
     CONTROL = 3
+    """Bit 0 selects the flash, and bit 1 the sensor."""
     SPI = 4
+    """A store exchanges a byte, and a load gives the byte received."""
     GAIN = 5
+    """The front end's gain."""
     CLEAR = 6
+    """A store clears the detector and the front end."""
     MESSAGE = 7
+    """A store sends the tag, detail and flags, and sets the fault pin."""
 
 
 class Control(IntFlag):

@@ -21,14 +21,21 @@ _BLINK_BITS = 12
 
 
 class PowerControl(wiring.Component):
-    """Gives `clk`, on which `sync` must run. It never has a short pulse, even if `fast_clk` has.
+    """Starts and stops the fast oscillator, and gates its clock.
 
-    sleep: this cycle is the last before the clock stops; the next is the first after it starts
-    ticks: wake this many slow cycles after the last waking began
-    listen: with `sleep`, also wake when `data_ready_n` falls
-    timed_out: the timer caused the last waking
-    stalled: there has been no waking for longer than the timer can count
-    blink: about 2.4 Hz
+    Attributes:
+        slow_clk: The 10 kHz oscillator.
+        fast_clk: The fast oscillator.
+        fast_power: Powers the fast oscillator.
+        fast_enable: Enables its output, one and a half slow cycles after `fast_power`.
+        clk: The clock on which `sync` must run. It never has a short pulse, even if `fast_clk` has.
+        sleep: This cycle is the last before the clock stops; the next is the first after it starts.
+        ticks: Wake this many slow cycles after the last waking began.
+        listen: With `sleep`, also wake when `data_ready_n` falls.
+        data_ready_n: The sensor's DRDY pin, on any clock.
+        timed_out: The timer caused the last waking.
+        stalled: There has been no waking for longer than the timer can count.
+        blink: A square wave of about 2.4 Hz.
     """
 
     def __init__(self) -> None:

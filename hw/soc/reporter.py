@@ -79,9 +79,17 @@ class _Sender(wiring.Component):
 class Reporter(wiring.Component):
     """Sends `word` with the count and the counters as they stand, all of one step.
 
-    send: hold this and `word` until `taken`, which waits for the last message to leave
-    busy: the counters are being read, two cycles a byte; the detector must stay idle
-    crystal_wanted: while this is low the crystal reaches one gate and no more
+    Attributes:
+        send: Asks for a message. Keep this and `word` steady until `taken`.
+        word: The message's tag, detail and flags.
+        taken: The request is accepted, which waits for the last message to leave.
+        busy: The counters are being read, two cycles a byte. The detector must stay idle.
+        count: The decoder's running count.
+        counter_address: The byte of the counters that is being read.
+        counter_byte: That byte, from the detector's bus.
+        crystal: The board's 12 MHz clock, which times the bits.
+        crystal_wanted: While this is low, the crystal reaches one gate and no more.
+        line: The UART's output.
     """
 
     def __init__(self, layers: int) -> None:

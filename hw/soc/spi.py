@@ -12,9 +12,14 @@ from ictus.golden.widths import CODE_BITS
 class SpiController(wiring.Component):
     """Mode 1 at half the clock, high bit first. With `sck` inverted that is mode 3.
 
-    run: transfer for as long as this is high and `o` is taken
-    wide: read 24 bits and send zeros, instead of exchanging `byte`
-    o: the last 24 bits received; they stay until the next transfer
+    Attributes:
+        run: Transfer for as long as this is high and `o` is taken.
+        wide: Read 24 bits and send zeros, instead of exchanging `byte`.
+        byte: The byte to send.
+        o: The last 24 bits received. They stay until the next transfer.
+        sck: The serial clock.
+        copi: Data to the device.
+        cipo: Data from the device.
     """
 
     def __init__(self) -> None:

@@ -27,31 +27,44 @@ PathLike = str | os.PathLike[str]
 
 @dataclass(frozen=True)
 class Record:
-    """A recording's place in a data set. Small and picklable."""
+    """A recording's place in a data set. It is small, and can be pickled.
+
+    Attributes:
+        path: The recording's main file.
+        name: The file's name without its ending, such as `chb01_03`.
+        patient: Whose it is, as its folder or its name says.
+        person: The same for two patients who are one person, as chb21 and chb01 are.
+        group: The Bonn set: Z, O, N, F or S. None for any other record.
+        seizures: The start and end of each, in seconds. None if the record is unlabelled.
+        seizure_types: One label for each seizure, as in `Recording.seizure_types`.
+        duration_s: From the first sample to the end of the last, gaps included.
+        settings: The keywords of `find_records`, which `open` applies again.
+        unsettled: Whether it is unlabelled because it may have a seizure that cannot be placed.
+        label_texts: Each distinct text of its labels, and how it was read.
+        companions: The absolute paths of the other files that its format needs, such as an .eeg
+            file.
+    """
 
     path: Path
     name: str
     patient: str
     person: str
-    """The same for two patients who are one person, as chb21 and chb01 are."""
     group: str | None
-    """The Bonn set: Z, O, N, F or S."""
     seizures: tuple[Interval, ...] | None
     seizure_types: tuple[str, ...] | None = None
     duration_s: float = 0.0
     settings: Settings = field(default_factory=Settings, repr=False, compare=False)
     unsettled: bool = False
-    """Whether it is unlabelled because it may hold a seizure that cannot be placed."""
     label_texts: tuple[LabelText, ...] = field(default=(), repr=False, compare=False)
     companions: tuple[Path, ...] = field(default=(), repr=False, compare=False)
-    """The absolute paths of the other files that its format needs, such as an .eeg file."""
 
     @property
     def files(self) -> tuple[Path, ...]:
+        """The absolute paths of `path` and its `companions`."""
         return (self.path.absolute(), *self.companions)
 
     def open(self) -> Recording:
-        """Without repeating the warnings that `find_records` gave."""
+        """Open the recording, without repeating the warnings that `find_records` gave."""
         return Recording(self.path, self.settings, quiet=True)
 
 
@@ -62,9 +75,12 @@ class Skipped(NamedTuple):
 
 @dataclass(frozen=True)
 class Dataset:
+    """What `find_records` found."""
+
     records: tuple[Record, ...]
-    """By patient, and in time order within each."""
+    """The usable records, by patient, and in time order within each."""
     skipped: tuple[Skipped, ...]
+    """The path of each file that cannot be used, and the reason."""
 
 
 class _Found(NamedTuple):
@@ -83,10 +99,22 @@ def find_records(
     unit: str | None = None,
     meanings: MeaningsFrom | None = None,
 ) -> Dataset:
-    """The records in any mix of files, patient folders and database roots.
+    """Find the records in any mix of files, patient folders and database roots.
 
-    The keywords are those of `read_recording`. An unusable file is listed in `skipped`; finding
-    no usable one is an error.
+    Records are ordered by their headers' start, or by name where every date is 1 January, as in
+    anonymised files. Numbered files whose headers give another order than their names get a
+    warning. An unusable file, or a second copy of a record, is listed in `skipped`.
+
+    Args:
+        paths: One path or several. Folders are searched with all that lies below them.
+        labels: A label file for all the records, which outranks those beside them.
+        columns: As in `read_recording`, for every record.
+        rate_hz: The sample rate of the files that state none.
+        unit: The unit of the signals that state none.
+        meanings: As in `read_recording`, for every record.
+
+    Raises:
+        InputError: If a path does not exist, or no record can be used.
     """
     settings, files = Settings(labels, columns, rate_hz, unit, meanings), LabelFiles()
     roots = [Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]

@@ -8,6 +8,7 @@ from ictus.eeg.signals.source import Channel
 from ictus.errors import InputError
 
 DEFAULT_CHANNELS = ("F7-T7", "T7-P7", "F8-T8", "T8-P8")
+"""The four temporal pairs that Busia et al. (2025) use."""
 
 Terms = tuple[tuple[int, int], ...]
 """The channels to add up: an index and a sign for each."""

@@ -17,6 +17,12 @@ _LEAST_HUM_UV = 1
 
 @dataclass(frozen=True)
 class Quality:
+    """What `inspect` says of a channel.
+
+    It is flat if it never changes in at least half of its seconds. It is clipped if samples pile up
+    at its lowest or highest value: 3 at the declared limit, or elsewhere 10 and 0.05% of all.
+    """
+
     minimum: float | None
     maximum: float | None
     flat_share: float

@@ -44,7 +44,22 @@ class Settings:
 
 
 class Recording:
-    """Channels and labels. The samples are read by `stream`."""
+    """A recording's channels and labels. Get one from `read_recording` or `Record.open`.
+
+    The samples are not read until `stream` or `convert` asks for them.
+
+    Args:
+        given: A path, an array or an MNE `Raw`.
+        settings: The keywords of `read_recording`.
+        quiet: Give no warnings while opening. They are still listed in `notes`.
+        needs_labels: If false, a damaged label file beside the recording is only a warning.
+        files: The label files that are already parsed, to share among many recordings.
+
+    Attributes:
+        name: The file's name without its ending.
+        path: The main file, or None for an array or a `Raw`.
+        channels: A `Channel` for each signal.
+    """
 
     def __init__(
         self,
@@ -55,7 +70,6 @@ class Recording:
         needs_labels: bool = True,
         files: LabelFiles | None = None,
     ) -> None:
-        """Without `needs_labels`, a damaged label file beside the recording is only a warning."""
         self.path = main_file(Path(given)) if isinstance(given, str | os.PathLike) else None
         self.name = recording_name(self.path) if self.path else "recording"
         self._notes = notes = Notes(str(self.path or self.name), silent=quiet)
@@ -91,7 +105,7 @@ class Recording:
 
     @property
     def seizures(self) -> tuple[Interval, ...] | None:
-        """Sorted and apart. None when the recording is unlabelled."""
+        """The start and end of each seizure in seconds, in order. None if it is unlabelled."""
         return tuple((span.start, span.end) for span in self.labels.spans) if self.labels else None
 
     @property
@@ -115,7 +129,7 @@ class Recording:
         return tuple(self._notes.lines)
 
     def label_files(self) -> list[Path]:
-        """Those beside the recording, less an events file that a better one outranks."""
+        """The label files beside it, less an events file that a better one outranks."""
         beside = label_files_beside(self.path, LabelFiles()) if self.path else ()
         used = self.labels.origin if self.labels else None
         return [
@@ -132,7 +146,14 @@ class Recording:
         *,
         keep_offset: bool = False,
     ) -> Conversion:
-        """What `stream` would give, to be taken a block at a time."""
+        """Prepare what `stream` would give, to be read a block at a time with `blocks()`.
+
+        Args:
+            channels: The names of the channels or pairs, in the order wanted.
+            rate_hz: The rate to resample to. None keeps the recording's own.
+            microvolts_per_count: The gain to rescale to. None lets the recording's own decide.
+            keep_offset: Leave a large electrode offset in, if the counts have room for it.
+        """
         wanted = [channels] if isinstance(channels, str) else channels
         with naming(self._notes.about):
             return Conversion(
@@ -153,9 +174,21 @@ class Recording:
         *,
         keep_offset: bool = False,
     ) -> Stream:
-        """The named channels as 16-bit counts. None keeps the recording's own rate or gain.
+        """Read some channels into memory as signed 16-bit counts.
 
-        A large offset is filtered out, unless `keep_offset` is set and the counts have room for it.
+        A count is `floor(microvolts / gain + 0.25)`, saturated. Files put their samples on whole
+        counts or, as CHB-MIT does, on halves. This rounding is clear of both, so a copy in another
+        unit or format gives the same integers.
+
+        Args:
+            channels: The names of the channels, in the order wanted. A pair such as `F7-T7` is
+                derived from other channels if the file lacks it.
+            rate_hz: The rate to resample to. None keeps the recording's own.
+            microvolts_per_count: The gain to rescale to. None keeps the recording's own if it is
+                from 0.09 to 2, and takes 0.25 otherwise.
+            keep_offset: Leave a large electrode offset in, if the counts have room for it.
+                Otherwise a first-order 0.5 Hz high-pass removes it, when a channel's median is
+                above 250 uV and above twice its interquartile range in five 8 s probes.
         """
         conversion = self.convert(channels, rate_hz, microvolts_per_count, keep_offset=keep_offset)
         samples = np.empty((conversion.steps, len(conversion.channels)), np.int16)
@@ -181,12 +214,21 @@ def read_recording(
     unit: str | None = None,
     meanings: MeaningsFrom | None = None,
 ) -> Recording:
-    """Open a file, an array (samples x channels) or an MNE `Raw`.
+    """Open a recording, and find its labels.
 
-    `labels` is a label file or pairs of seconds; without it, labels are looked for beside the
-    file. `columns` names the channels in order, or maps their labels or numbers (from 1) to new
-    names. `rate_hz` and `unit` serve signals that state none. `meanings` maps texts of annotations
-    or tables to `seizure`, `onset`, `end`, `nothing` or `background`, or is a file that does.
+    Args:
+        path: A file, an array of samples x channels, or an MNE `Raw`.
+        labels: A label file, or the seizures as pairs of seconds. Without it, labels are looked for
+            beside the file and inside it.
+        columns: Names for all the channels in order, or a mapping from their labels or numbers
+            (from 1) to new names.
+        rate_hz: The sample rate, if the recording states none. It is never guessed.
+        unit: `nV`, `uV`, `mV` or `V`, for signals that state no known unit.
+        meanings: Maps texts in the labels to `seizure`, `onset`, `end`, `nothing` or `background`,
+            or is a file that does.
+
+    Raises:
+        InputError: If the recording or its labels cannot be read, or can be read in two ways.
     """
     return Recording(path, Settings(labels, columns, rate_hz, unit, meanings))
 

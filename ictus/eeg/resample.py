@@ -12,6 +12,8 @@ _HALF_TAPS = 32
 
 
 class Resampler:
+    """A Kaiser-windowed sinc of 32 zero crossings a side, cut at the lower Nyquist frequency."""
+
     def __init__(self, from_hz: float, to_hz: float) -> None:
         slow, fast = sorted((from_hz, to_hz))
         ratio = (Fraction(slow) / Fraction(fast)).limit_denominator(_MAX_FACTOR)

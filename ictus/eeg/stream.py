@@ -20,20 +20,26 @@ class Segment:
 
 @dataclass(frozen=True, eq=False)
 class Stream:
-    """Signed 16-bit counts, steps x channels."""
+    """A recording as a detector sees it: counts at one rate and gain, with its labels."""
 
     name: str
+    """The recording's name."""
     samples: NDArray[np.int16]
+    """Signed 16-bit counts, steps x channels."""
     channels: tuple[str, ...]
+    """The name of each column of `samples`."""
     rate_hz: float
+    """Steps a second."""
     microvolts_per_count: float
+    """The gain of `samples`."""
     seizures: tuple[Interval, ...] | None = None
-    """None when the recording is unlabelled, which is not the same as seizure-free."""
+    """Pairs of seconds. None if it is unlabelled, which is not the same as seizure-free."""
     gaps: tuple[tuple[int, float], ...] = ()
     """For each gap in the recording, the first step after it and that step's time in seconds."""
 
     @property
     def segments(self) -> tuple[Segment, ...]:
+        """The stretches without a gap. A detector restarts at each."""
         starts = ((0, 0.0), *self.gaps)
         stops = (*(step for step, _ in self.gaps), len(self.samples))
         return tuple(Segment(a, b, onset) for (a, onset), b in zip(starts, stops, strict=True))
@@ -45,10 +51,20 @@ class Stream:
         return last.onset_s + (last.stop - last.start) / self.rate_hz
 
     def seconds_at(self, step: int) -> float:
+        """The time of a step, counted from the first sample with gaps included.
+
+        Args:
+            step: A row of `samples`.
+        """
         segment = next(s for s in reversed(self.segments) if s.start <= step)
         return segment.onset_s + (step - segment.start) / self.rate_hz
 
     def first(self, steps: int) -> "Stream":
+        """The start of this stream, with all of its labels.
+
+        Args:
+            steps: How many steps to keep.
+        """
         gaps = tuple(gap for gap in self.gaps if gap[0] < steps)
         return replace(self, samples=self.samples[:steps], gaps=gaps)
 
@@ -66,7 +82,11 @@ class Stream:
         return mask
 
     def events(self, alarm: NDArray[np.bool_]) -> list[Interval]:
-        """The runs of True in `alarm`, one entry a step, as seconds."""
+        """The start and end of each alarm, in seconds.
+
+        Args:
+            alarm: Whether the alarm is on, for each step.
+        """
         events = []
         for segment in self.segments:
             on = np.asarray(alarm[segment.start : segment.stop], dtype=np.bool_)

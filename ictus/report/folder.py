@@ -28,10 +28,17 @@ def write_report(
     notes: Sequence[str] = (),
     picture: bytes | None = None,
 ) -> Path:
-    """Write the report into `folder`, and return the page's path.
+    """Write the report's page, tables, models and events files.
 
-    `hardware` holds the figures of a build or a verification. `notes` go at the top of the page,
-    and under them the PNG `picture`.
+    Args:
+        evaluation: What `ictus.score.evaluate` gave.
+        folder: Where to write. The files of an earlier report there are replaced.
+        hardware: The JSON of a build or a verification, to show beside the accuracy.
+        notes: Remarks for the top of the page.
+        picture: The content of a PNG file, to show under the notes.
+
+    Returns:
+        The path of `report.html`.
     """
     folder = Path(folder)
     results = evaluation.to_json()

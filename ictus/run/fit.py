@@ -93,7 +93,16 @@ class _Worst(NamedTuple):
 
 
 class FitCheck:
-    """Takes a recording in parts. Of its samples it keeps a few stretches."""
+    """Takes a recording in parts. Of its samples it keeps a few stretches.
+
+    Hum is far outside training when, in some 16 s of a channel, it is twice the training signal's
+    and 5 uV more. An offset is when it differs by 25 uV and by more than the slow waves. Either is
+    warned of only if taking it out moves 30% of the channel's input spikes, or the count by a tenth
+    of the threshold. Amplitude is warned of when, outside labelled seizures, the quiet seconds are
+    twice as loud as in training, or the loud ones a third as loud as its quiet ones. A flat channel
+    spans 3 counts or fewer. A model without a `Profile` is taken to know ordinary scalp EEG with no
+    hum.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model, self._trained = model, Profile.of(model)

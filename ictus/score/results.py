@@ -49,31 +49,42 @@ class Scored:
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
+    """The result of a cross-validation. `to_json` gives its figures as `results.json` has them."""
+
     system: System
+    """What was evaluated."""
     split: Split
+    """How the records were divided into folds."""
     variants: tuple[str, ...]
-    """The system's own, the main one first."""
+    """The names of the system's own detectors, such as 8-bit and float, the main one first."""
     baselines: tuple[str, ...]
+    """The names of the baselines that were scored beside them."""
     records: tuple[Scored, ...]
+    """Each test record, with what every detector made of it."""
     folds: tuple[tuple[Fold, FoldResult], ...]
+    """Each fold's records, and what came of training on them."""
     skipped: tuple[Skipped, ...]
-    """Left out by the rules, before anything was trained."""
+    """The path and reason of each record that was left out before anything was trained."""
     failed: tuple[Skipped, ...]
-    """Meant to be scored, but training or reading failed."""
+    """The same for each that was meant to be scored, but whose training or reading failed."""
     reused: int
     """How many folds an earlier run had finished."""
     baseline_folds: tuple[tuple[Fold, FoldResult], ...] = ()
+    """As `folds`, for the baselines."""
 
     @property
     def main(self) -> str:
+        """The name of the main variant."""
         return self.variants[0]
 
     @property
     def detectors(self) -> tuple[str, ...]:
+        """The names of all that were scored: the variants, then the baselines."""
         return self.variants + self.baselines
 
     @cached_property
     def patients(self) -> dict[str, list[Scored]]:
+        """The test records, by patient."""
         patients: dict[str, list[Scored]] = {}
         for scored in self.records:
             patients.setdefault(scored.case.patient, []).append(scored)
@@ -85,6 +96,13 @@ class Evaluation:
         return [(fold, model_from_json(done.model)) for fold, done in self.folds if done.model]
 
     def tallies(self, patient: str, detector: str, *, background: bool = False) -> list[Tally]:
+        """The counts behind the metrics, one for each of a patient's records.
+
+        Args:
+            patient: A key of `patients`.
+            detector: One of `detectors`.
+            background: Give those of the background records instead.
+        """
         return [
             scored.tallies[detector]
             for scored in self.patients[patient]
@@ -93,7 +111,7 @@ class Evaluation:
 
     @cached_property
     def metrics(self) -> dict[str, dict[str, Metrics]]:
-        """By detector, then by patient."""
+        """The metrics and their intervals, by detector and then by patient."""
         return {
             detector: {patient: self._metrics(patient, detector) for patient in self.patients}
             for detector in self.detectors
@@ -101,7 +119,7 @@ class Evaluation:
 
     @cached_property
     def means(self) -> dict[str, Metrics]:
-        """By detector."""
+        """The mean of the patients' metrics, by detector."""
         means = {}
         for detector, patients in self.metrics.items():
             mean = means[detector] = mean_metrics(
@@ -117,10 +135,15 @@ class Evaluation:
 
     @property
     def test_negatives(self) -> tuple[Record, ...]:
+        """The other people's records over which every fold's detector was run."""
         return self.folds[0][0].test_negatives
 
     def exposures(self, detector: str) -> dict[str, list[tuple[Exposure, ...]]]:
-        """By patient: what each fold's detector did on each test negative."""
+        """By patient: what each fold's detector did on each test negative.
+
+        Args:
+            detector: One of `detectors`.
+        """
         found: dict[str, list[tuple[Exposure, ...]]] = {}
         for fold, done in self.baseline_folds if detector in self.baselines else self.folds:
             if done.negatives and detector in done.negatives.exposures:
@@ -129,7 +152,11 @@ class Evaluation:
         return {patient: found[patient] for patient in self.patients if patient in found}
 
     def trade_off(self, detector: str) -> list[dict[str, float]]:
-        """Seizures found and false alarms an hour, with all its thresholds times each factor."""
+        """Seizures found and false alarms an hour, as the thresholds are scaled up and down.
+
+        Args:
+            detector: One of `detectors`. The list is empty without test negatives.
+        """
         exposures = self.exposures(detector)
         rates = rates_at_factors(exposures) if exposures else None
         counts = [
@@ -142,7 +169,11 @@ class Evaluation:
         return [dict(zip(keys, row, strict=True)) for row in rows]
 
     def worst_false_alarms(self, most: int) -> list[tuple[Fold, FalseAlarm]]:
-        """The main detector's longest, each of another recording."""
+        """The main detector's longest false alarms, each on another test negative.
+
+        Args:
+            most: How many to give at most.
+        """
         found = [(f, a) for f, done in self.folds if done.negatives for a in done.negatives.worst]
         worst: dict[int, tuple[Fold, FalseAlarm]] = {}
         for fold, alarm in sorted(found, key=lambda pair: -pair[1].length_s):
@@ -169,7 +200,7 @@ class Evaluation:
         return {key: float(np.mean(known)) if known else None for key, known in gathered.items()}
 
     def to_json(self) -> dict[str, Any]:
-        """The same whatever ran the folds, and whether or not they were resumed."""
+        """All the figures. They do not depend on what ran the folds, or on resuming."""
         return {
             "format": FORMAT,
             "format_version": FORMAT_VERSION,

@@ -33,7 +33,13 @@ if TYPE_CHECKING:
 
 
 def evaluate(data: Data, system: "System | Recipe | str" = "paper", **options: Any) -> Evaluation:
-    """Cross-validate a preset, a recipe or any `System`. The options are `evaluate_each`'s."""
+    """Cross-validate one detector.
+
+    Args:
+        data: Paths, records or a `Dataset`.
+        system: A preset's name, a `Recipe` or any `System`.
+        **options: The keywords of `evaluate_each`.
+    """
     return evaluate_each(data, [system], **options)[0]
 
 
@@ -53,14 +59,34 @@ def evaluate_each(
     scheduler: str | None = None,
     resume: bool = True,
 ) -> list[Evaluation]:
-    """Cross-validate several systems in one pool of workers.
+    """Cross-validate several detectors in one pool of workers.
 
-    `split` defaults to the Bonn protocol for Bonn files, and otherwise to each system's own.
-    `background` is seizure-free signal, labelled or not, that is only tested on. `negatives` are
-    other people's recordings to train against, and every fold's detector is run over the
-    `test_negatives`. `only` names the folds to run.
-    `seed` draws the Bonn splits; a system has its own. `jobs` defaults to every
-    core, and `scheduler` is the address of a Dask cluster. `resume=False` runs kept folds again.
+    A finished fold is kept in the cache. Its key covers its records' paths, contents and labels,
+    the system's settings, the source that reads, trains and scores, and the versions of the
+    numerical libraries.
+
+    Args:
+        data: Paths, records or a `Dataset`. The three other sets of recordings take the same.
+        systems: Presets' names, recipes or systems.
+        split: `record`, `time`, `patient` or `bonn`. The default is `bonn` for Bonn files, and
+            otherwise each system's own.
+        background: The patients' seizure-free recordings, labelled or not, which are only tested
+            on. Each runs through one detector of all its patient's training records, or of the
+            other persons' in a split by patient. If `data` has one patient, all of them are that
+            patient's.
+        negatives: Other people's recordings, which every fold and baseline trains against.
+        test_negatives: Yet other people's, which run through every fold's detector as they were
+            recorded, each from a reset. One with a labelled seizure is skipped.
+        train_on_seizure_free: Also train on the records in `data` that have no seizure.
+        only: The names of the folds to run. None runs all.
+        baselines: Whether to score the three baselines too.
+        seed: Draws the Bonn splits. A system has a seed of its own.
+        jobs: How many folds run at once. None is one for each core.
+        scheduler: The address of a Dask cluster to run the folds on.
+        resume: If false, folds that are in the cache are run again.
+
+    Returns:
+        An evaluation for each system, in order.
     """
     dataset, quiet = as_dataset(data), as_dataset(background)
     others = as_dataset(negatives), as_dataset(test_negatives)

@@ -48,10 +48,11 @@ class Output:
     """What a detector said of one record. Arrays have one entry for each step of `stream`."""
 
     stream: Stream
-    """What the detector read, at any rate. Its labels are not used: the record's are."""
+    """What the detector read, at any rate. The record's labels are used, not this stream's."""
     score: NDArray[Any]
     """The running score, such as the count: higher is more like a seizure."""
     alarm: NDArray[np.bool_]
+    """Whether the alarm is on."""
     evidence: NDArray[Any] | Windows
     """Behind window AUC: a value a step, such as the output spikes, or a score a window.
 
@@ -63,13 +64,18 @@ class Output:
     figures: Figures = field(default_factory=dict)
     """Of this record, such as `spike_density`. Averaged over records, weighted by their length."""
     counters: "Counters | None" = None
+    """The spikes that were counted, which give the sparsity. Only an FPGA model has them."""
     warm_up: int = 0
     """Steps after each restart in which no alarm is possible. Per-sample metrics leave them out."""
     release: float | None = None
     """The score at which an alarm that is on stays on, if that is lower than `threshold`."""
 
     def alarm_at(self, factor: float) -> NDArray[np.bool_]:
-        """The alarm that `score` gives with both thresholds multiplied by `factor`."""
+        """The alarm that `score` gives with both thresholds multiplied by `factor`.
+
+        Args:
+            factor: 1 leaves the thresholds as they are.
+        """
         assert self.threshold is not None
         alarm = np.asarray(self.score >= factor * self.threshold)
         for segment in self.stream.segments:
@@ -91,10 +97,19 @@ class Output:
         threshold: float | None = None,
         figures: Figures | None = None,
     ) -> Self:
-        """From a score and an alarm for each window of `length` steps. No window spans a gap.
+        """Make one for a detector that judges windows.
 
-        Each holds from its window's last step until the next window ends, so the result is
+        A window's result stands from its last step until the next window ends, so the output is
         causal. Until a segment's first window ends there is no alarm, and the lowest score.
+
+        Args:
+            stream: What the detector read.
+            starts: The first step of each window, ascending. No window may span a gap.
+            length: The steps in a window.
+            scores: Each window's score. Higher is more like a seizure.
+            alarms: Whether the alarm is on after each window.
+            threshold: Drawn over the score in the report.
+            figures: Further numbers about this record, by their JSON key.
         """
         windows = Windows(np.asarray(starts, np.int64), length, np.asarray(scores, np.float64))
         raised = np.asarray(alarms, np.bool_)
@@ -131,36 +146,66 @@ class Trained(ABC):
 
     @abstractmethod
     def run(self, record: "Record") -> Mapping[str, Output]:
-        """Stream a record from its start. By variant, the main one first. Must not use labels."""
+        """Run a record from its start, without looking at its labels.
+
+        Args:
+            record: A test record.
+
+        Returns:
+            An output for each variant of the detector, such as 8-bit and float, the main one first.
+        """
 
     def figures(self) -> Figures:
         """Of the detector itself: `parameters`, `operations`, ... Averaged over folds."""
         return {}
 
     def attribution(self, record: "Record", start_s: float, stop_s: float) -> Attribution | None:
-        """For about this stretch of a record that `run` has just had; None if there is none."""
+        """Say where in the EEG the detector looked, or None if it cannot.
+
+        Args:
+            record: The record that `run` has just had.
+            start_s: About where the stretch of interest starts.
+            stop_s: About where it ends.
+        """
         return None
 
     def fine_tune(self, records: Sequence["Record"]) -> "Trained":
-        """A copy adapted to these records; this one stays as it is. See `System.fine_tunes`."""
+        """Make an adapted copy, and leave this one as it is. See `System.fine_tunes`.
+
+        Args:
+            records: The test patient's other records.
+        """
         raise NotImplementedError
 
 
 class System(ABC):
-    """A way to make a detector. Picklable, and cheap to make: it is sent to the workers."""
+    """A way to make a detector. It is sent to the workers, so it must be small and picklable.
+
+    A kept fold is reused while `settings()` and the file that defines the class stay the same, so
+    pass `resume=False` if the class leans on other code of yours that changes. The folds of a class
+    from a notebook are not kept.
+    """
 
     name: str
+    """What reports call it."""
     default_split: Split = "record"
+    """The split that is used when the caller names none."""
     fine_tunes: bool = False
-    """If so, in a split by patient each test record is also run after `Trained.fine_tune` on that
-    patient's other records. That gives one more variant, "fine-tuned"."""
+    """Whether it adapts to a patient who was left out.
+
+    If so, in a split by patient each test record is also run after `Trained.fine_tune` on that
+    patient's other records. That gives one more variant, "fine-tuned".
+    """
     channels: tuple[str, ...] | None = None
     """What the baselines beside it read. None: the default channels."""
 
     def check(self, record: "Record") -> None:  # noqa: B027
-        """Raise an `InputError` if this record cannot be used, say for want of a channel.
+        """Raise an `InputError` if a record cannot be used, say for want of a channel.
 
-        It is then listed as skipped, and is in no fold. Should read no more than the header.
+        The record is then listed as skipped, and is in no fold.
+
+        Args:
+            record: A record of the study. No more than its header should be read.
         """
 
     @abstractmethod
@@ -172,10 +217,14 @@ class System(ABC):
 
     @abstractmethod
     def train(self, records: Sequence["Record"], validation: Sequence["Record"] = ()) -> Trained:
-        """Train on `records`. `validation` is empty, but for the Bonn protocol's 10%.
+        """Train a detector. The same arguments must give the same one.
 
-        The same arguments must give the same detector. Raise an `IctusError` where these records
-        cannot give one.
+        Args:
+            records: The fold's training records.
+            validation: Empty, but for the 10% that the Bonn protocol sets aside.
+
+        Raises:
+            IctusError: Where these records cannot give a detector.
         """
 
     def train_against(
@@ -184,9 +233,19 @@ class System(ABC):
         validation: Sequence["Record"],
         negatives: Sequence["Record"],
     ) -> Trained:
-        """`train`, in a study that has negatives: other people's recordings without seizures."""
+        """Train a detector in a study that has negatives. Only such a study needs this method.
+
+        Args:
+            records: The fold's training records.
+            validation: As in `train`.
+            negatives: Other people's recordings without seizures.
+        """
         raise NotImplementedError
 
     def figures(self, seconds: Confusion) -> Figures:
-        """Further metrics, such as `gmean`, from one patient's alarms against every label."""
+        """Compute further metrics for one patient, such as `gmean`.
+
+        Args:
+            seconds: The patient's alarms against every label, in seconds.
+        """
         return {}

@@ -34,17 +34,22 @@ _MAX_NEGATIVE_STEPS = 1 << 24
 
 @dataclass(frozen=True)
 class Training:
-    """Every figure here comes from the training and validation signal, and the negatives."""
+    """A trained model. Its figures are of the signal that it was trained on, not of unseen EEG."""
 
     model: Model
+    """The 8-bit detector, with the float weights that it came from."""
     quantization: Quantization
+    """How closely it follows the float network."""
     alarm: Alarm
+    """The alarm threshold, and the seizures found and false alarms that it gave."""
     float_alarm_threshold: int
     """The same rule's threshold for `float_spikes`."""
     fit: "Fit"
+    """The number of epochs, and the final losses."""
     skipped: tuple[tuple[str, str], ...] = ()
     """The path of each record that could not be used, and the reason."""
     float_release_threshold: int | None = None
+    """The same rule's release threshold for `float_spikes`, if it gives one."""
 
 
 def train(
@@ -53,10 +58,22 @@ def train(
     validation: Sequence[Stream] | None = None,
     negatives: Negatives = (),
 ) -> Training:
-    """Train on streams that share their channels, rate and gain, which the model takes over.
+    """Calibrate an encoder, train and quantize a network, and choose its alarm threshold.
 
-    Without `validation`, a recipe that needs some sets a part of `streams` aside. The alarm
-    threshold is chosen on both, and on `negatives`: other people's seizure-free EEG, at any gain.
+    The fit draws its windows from at most 2^22 steps of each class and 2^24 steps of negatives,
+    spread evenly, so more data does not make it longer. The threshold is chosen on all the signal.
+
+    Args:
+        streams: Labelled signal that shares its channels, rate and gain. The model takes those
+            over.
+        recipe: The settings. None is the `paper` preset.
+        validation: Signal that decides when to stop. Without it, a recipe that needs some sets a
+            part of `streams` aside.
+        negatives: Other people's seizure-free EEG, at any gain.
+
+    Raises:
+        InputError: If the streams lack seizures, or seizure-free signal.
+        CheckFailed: If the trained network is silent or always fires.
     """
     recipe = recipe or Recipe()
     everything = [*streams, *(validation or ())]
@@ -117,7 +134,12 @@ def train(
 
 
 def float_spikes(model: Model, samples: ArrayLike) -> NDArray[np.bool_]:
-    """The output spikes of the float network that `model` came from, on one piece from a reset."""
+    """The output spikes of the float network that a model came from, starting from a reset.
+
+    Args:
+        model: A model with `float_layers`.
+        samples: Counts without a gap, steps x channels.
+    """
     if model.float_layers is None:
         raise InputError("the model holds no float weights")
     encoding, network = Encoding(model.encoder), FloatNetwork(model.float_layers, model.reset)

@@ -38,52 +38,84 @@ Gain = Annotated[Number, _within(-16, 16)]
 
 @dataclass(frozen=True, kw_only=True)
 class Recipe:
-    """The defaults are the `paper` preset."""
+    """Every setting of a training. The defaults are the `paper` preset.
+
+    Each field but `name` is a key for `--set KEY=VALUE` and for `preset`.
+    """
 
     name: str = "paper"
+    """The preset that it started from."""
     seed: Annotated[Whole, _within(0, 2**63 - 1)] = 0
+    """The same records and seed give the same model, on any number of threads."""
 
     channels: Channels | None = None
-    """None: the paper's four, or all of them where the recordings have four or fewer."""
+    """None: the paper's four, or all channels of recordings that lack those and have up to 4."""
     rate_hz: Annotated[Number | None, _within(1, widths.MAX_RATE_HZ), OR_NONE] = None
-    """None: that of the training records."""
+    """None: the records' commonest. `bands` needs 245 to 260, and otherwise takes 256."""
     microvolts_per_count: Annotated[Number | None, _within(1e-6, 1e6), OR_NONE] = None
-    """None: that of the training records."""
+    """The model's gain, to which every record is rescaled. None: the records' median."""
 
     encoder: str = "amplitude"
+    """`amplitude`, `slope`, `bands`, `hybrid`, or the kind of a registered encoder."""
     levels: Annotated[Whole, _within(widths.QUARTET, widths.MAX_LEVELS)] = 16
+    """For each channel: a multiple of 4 up to 64, or of 8 for `bands`. `hybrid` has none."""
     lag: Annotated[Whole | None, _within(1, widths.MAX_LAG), OR_NONE] = None
-    """Of the slope encoder. None: chosen from the training records."""
+    """The `slope` encoder's lag, 1 to 63 steps. None: chosen from the training records."""
 
     hidden: Annotated[tuple[Width, ...], Field(max_length=widths.MAX_LAYERS - 1), LISTED] = (8,)
+    """The width of each hidden layer, for up to 7 layers."""
     bias: bool = True
+    """Whether each neuron has a bias."""
     decay: Share = 0.9
+    """The share of its membrane that a neuron keeps from one step to the next."""
     learn_decay: bool = False
+    """Whether each layer learns its decay, starting from `decay` and staying within 0 to 0.98."""
     weight_bits: Annotated[Whole, _within(2, widths.WEIGHT_BITS)] = 8
+    """The precision of weights and biases, 2 to 8. The model stores a byte either way."""
     reset: Reset = "subtract"
+    """What a spike does to the membrane: `subtract` the threshold, or set it to `zero`."""
     overflow: Overflow = "saturate"
+    """What a membrane does at the ends of its 16 bits: `saturate` or `wrap`."""
     window: Annotated[Whole, _within(2, widths.MAX_WINDOW)] = 4096
     """The steps that the decoder counts over."""
 
     training_window: Annotated[Whole, _within(MIN_TRAINING_WINDOW, widths.MAX_WINDOW)] = 2048
+    """The steps in one training example. It shrinks to the median seizure, if that is shorter."""
     batch: Annotated[Whole, _within(2, 256)] = 32
+    """Examples in a batch. Neurons x `training_window` x `batch` is at most 2^27."""
     normal_rate: Share = 0.03
+    """The share of steps on which the output is taught to fire outside seizures."""
     seizure_rate: Share = 0.35
+    """The share of steps on which the output is taught to fire in a seizure."""
     gains: Annotated[tuple[Gain, ...], Field(min_length=1, max_length=16), LISTED] = (1.0,)
-    """The training signal is shown multiplied by each of these."""
+    """The training signal is shown multiplied by each of these, about its mean."""
     learning_rate: Share = 0.032
-    """In neuron thresholds: the paper's 0.001, with its unstated threshold taken as 1/32."""
+    """Adam's learning rate, in neuron thresholds.
+
+    Under Adam only its ratio to the threshold matters. The default is the paper's 0.001, with its
+    unstated threshold taken as 1/32. At 0.001 and our threshold of 1, the network underfits.
+    """
     epochs: Count = 500
+    """The most epochs that are run."""
     epoch_batches: Count = 8
+    """The batches in an epoch."""
     patience: Annotated[Count | None, OR_NONE] = 20
-    """Epochs without a better validation loss before the learning rate drops.
+    """Epochs without a better validation loss before the learning rate drops to 0.3 of itself.
+
+    Training ends at the fourth such plateau, and the best network is kept. For validation, 15% of
+    each stretch of four or more training windows is set aside, or every fourth stretch where a
+    class has none so long.
 
     None: nothing is set aside, the rate follows a cosine, and the last network is kept.
     """
     integer_share: Share = 0.0
-    """The last part of the epochs, which runs in the hardware's integer arithmetic."""
+    """The last part of the epochs, which runs in the hardware's integer arithmetic.
+
+    The forward pass then equals the golden model's at every spike, and the gradient passes straight
+    through the rounding.
+    """
     caution: Share = 0.5
-    """Where the alarm threshold lies among those that do best: 0 the lowest, 1 the highest."""
+    """Where the alarm threshold lies in the range that suits: 0 alarms early, 1 rarely in error."""
     false_alarms_per_hour: Annotated[Number | None, _within(0, 360), OR_NONE] = None
     """The most that the user accepts. None: 0.3 with negatives, else the rule of least cost."""
     synthetic_negatives: bool = False
@@ -164,10 +196,16 @@ PRESETS = {
         ),
     )
 }
+"""The recipes by name: `paper`, `slope`, `hybrid` and `wearable`."""
 
 
 def preset(name: str = "paper", /, **overrides: Any) -> Recipe:
-    """One of `PRESETS`, with any of its fields replaced. A value may be given as text."""
+    """Make a recipe from one of `PRESETS`.
+
+    Args:
+        name: The preset to start from.
+        **overrides: New values for any fields of `Recipe`. A value may be given as text.
+    """
     if name not in PRESETS:
         raise InputError(f"there is no preset {name!r}; choose from {', '.join(PRESETS)}")
     check_keys(overrides, [field.name for field in fields(Recipe)[1:]], "a recipe")

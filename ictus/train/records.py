@@ -29,8 +29,12 @@ def train_on_records(
 ) -> Training:
     """Read the records and `train`. One that cannot be used is warned of, skipped and listed.
 
-    Unless the recipe names them, the model takes the records' commonest rate and median gain.
-    `negatives` are other people's seizure-free recordings, and need no labels.
+    Args:
+        records: A patient's labelled records, from `find_records`.
+        recipe: The settings. Unless it names a rate and a gain, the model takes the records'
+            commonest rate and their median gain.
+        validation: Records that decide when to stop, as in `train`.
+        negatives: Other people's seizure-free records. They need no labels.
     """
     recipe = recipe or Recipe()
     if not records:

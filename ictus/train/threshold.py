@@ -112,8 +112,9 @@ class Peaks:
     def choose(self, caution: float) -> Alarm:
         """Among the thresholds of least cost, `caution` of the way from low to high.
 
-        A false stretch costs 1. A missed seizure costs 1, plus 1 for each hour of normal signal,
-        so that long records do not make silence the cheapest choice.
+        A false stretch costs 1. A missed seizure costs 1, plus 1 for each hour of normal signal, so
+        that long records do not make silence the cheapest choice. A threshold that finds no seizure
+        is never taken, and of several runs of cheapest thresholds the widest is.
         """
         self._check_seizures()
         peaks = self._seizures + self._normal

@@ -25,7 +25,12 @@ def is_siena_list(lines: Sequence[str]) -> bool:
 def siena_spans(
     lines: Sequence[str], origin: str, recording: Path, source: Source, notes: Notes
 ) -> list[SeizureSpan] | None:
-    """None when the list does not name the recording."""
+    """The seizures of one recording: the list's times of day, less the start in the EDF header.
+
+    An end an hour past the file, a letter O for a zero, a stray space and a missing file number are
+    mended. Of two times on a line the electrical one is taken; if neither is marked so, the error
+    names the line. None when the list does not name the recording.
+    """
     times, listed, ours = [], False, False
     for line, text in enumerate((tidy(line).lower() for line in lines), 1):
         place = f"{origin} line {line}"

@@ -24,8 +24,11 @@ class Channel:
     """One signal of a recording, as its file describes it."""
 
     label: str
+    """The channel's name in the file, or the one given in `columns`."""
     rate_hz: float
+    """Its own sample rate. The channels of one file may differ."""
     unit: str
+    """Its physical unit, such as `uV`."""
     resolution: float | None = None
     """The size of one stored step, in `unit`."""
     limits: tuple[float, float] | None = None

@@ -13,7 +13,11 @@ SECONDS = 300
 
 
 def calibrate(spans: Sequence[Span], recipe: Recipe, rate_hz: float) -> AmplitudeEncoder:
-    """Of 16 levels, the minimum is the centre of level 2 and the maximum that of level 13."""
+    """Make equally wide levels from the first five seizure-free minutes, across records.
+
+    Of 16 levels, a channel's minimum is the centre of level 2 and its maximum that of level 13. For
+    other numbers of levels, an eighth of them lies beyond each end.
+    """
     parts, wanted = [], round(SECONDS * rate_hz)
     for span in by_class(spans)[0]:
         parts.append(span.samples[:wanted])

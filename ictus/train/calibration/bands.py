@@ -23,6 +23,12 @@ _LEAD_STEPS = 2 * SETTLING_STEPS
 
 
 def calibrate(spans: Sequence[Span], recipe: Recipe, rate_hz: float) -> BandsEncoder:
+    """Choose edges for each band of each channel.
+
+    Of seven edges, six are spaced geometrically from the envelope's 20th percentile outside
+    seizures to its 90th inside. The seventh is 1.5 times the 99th inside, so that only artefacts
+    reach the top level.
+    """
     if not RATES_HZ[0] <= rate_hz <= RATES_HZ[1]:
         raise InputError(
             f"the bands encoder rejects mains hum at 250 and 256 Hz, not at {rate_hz:g} Hz; "

@@ -17,6 +17,12 @@ _STEPS = 1 << 18
 
 
 def calibrate(spans: Sequence[Span], recipe: Recipe, rate_hz: float) -> HybridEncoder:
+    """Set both codes from the mean and standard deviation of seizure-free signal.
+
+    The delta-sigma reference rises by one deviation on a spike and falls by 0.2 on every step, so
+    that input fires on 20% of steps. The rate code fires with probability sigmoid(z), so on about
+    half.
+    """
     signal = np.concatenate([span.samples for span in thin(by_class(spans)[0], _STEPS)])
     mean, deviation = signal.mean(axis=0), signal.std(axis=0)
     shares = (np.arange(1 << DRAW_BITS) + 0.5) / (1 << DRAW_BITS)

@@ -23,6 +23,13 @@ _RIDGE = 1e-3
 
 
 def calibrate(spans: Sequence[Span], recipe: Recipe, rate_hz: float) -> SlopeEncoder:
+    """Choose one lag for all channels, and edges for each.
+
+    One edge is at zero. The others are spaced geometrically on both sides, from the 25th to the
+    99.5th percentile of the difference's size. Lags of 23, 47, 70 and 102 ms are scored by how much
+    of the label a ridge regression explains from each input's spikes in 256 steps, and the shortest
+    that reaches 90% of the best score is taken.
+    """
     some = thin(spans, _STEPS)
     lags = {min(MAX_LAG, max(1, round(ms * rate_hz / 1000))) for ms in LAGS_MS}
     candidates = [

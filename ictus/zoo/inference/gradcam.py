@@ -13,7 +13,12 @@ from ictus.zoo.networks.base import Floats
 
 
 def grad_cam(model: Reference, described: Floats, label: int = 1) -> Floats:
-    """Windows x rows x time steps. One row stands for every channel, where the maps have one."""
+    """Windows x rows x time steps. One row stands for every channel, where the maps have one.
+
+    It resolves time for `cnn-1d`, `conv-snn` and `ied-cnn`, channels for `arcnet`, and both for
+    `eesnn` and for `ied-cnn` with `padding=same`. For `arcnet` it is coarse: each place in the map
+    draws on seven channels. `hybrid-snn` has no convolution, and so no map.
+    """
     network, maps = model.network, []
 
     def keep(_: nn.Module, __: Any, output: Tensor) -> Tensor:
