@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from ictus.errors import InputError
 from ictus.golden.counters import Counters
 from ictus.golden.decoder import Decoder
-from ictus.golden.encoders.base import Samples
+from ictus.golden.encoders.base import Samples, check_spikes
 from ictus.golden.model import Model
 from ictus.golden.network import Membranes, Network, NetworkTrace
 from ictus.golden.widths import SAMPLE_MAX, SAMPLE_MIN
@@ -65,6 +65,8 @@ def check_samples(model: Model, samples: ArrayLike) -> Samples:
         raise InputError(
             f"samples have shape {array.shape}; expected steps x {len(model.channels)} channels"
         )
+    if model.encoder.takes_spikes:
+        array = check_spikes(array)
     if array.dtype.kind not in "iub":
         raise InputError(f"samples are {array.dtype}; expected integer counts at the model's gain")
     if not np.can_cast(array.dtype, np.int16):

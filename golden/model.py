@@ -1,127 +1,37 @@
 """The model description: what a detector is, with none of its arithmetic."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, get_args
-
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from typing import Any
 
 from ictus.errors import InputError
 from ictus.golden import widths
 from ictus.golden.encoders import Encoder
+from ictus.golden.layer import FloatLayer, Layer, Overflow, Reset, check_network, integer
 
-Reset = Literal["subtract", "zero"]
-Overflow = Literal["saturate", "wrap"]
-
-
-def _integers(name: str, values: ArrayLike, dimensions: int, low: int, high: int) -> NDArray[Any]:
-    shape = ("one integer", "a list of integers", "a table of integers, neurons x inputs")
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        raise InputError(f"{name}: the rows differ in length") from None
-    if array.ndim != dimensions or array.dtype.kind not in "iuf":
-        raise InputError(f"{name}: expected {shape[dimensions]} from {low} to {high}")
-    wrong = (array < low) | (array > high) | (array != np.round(array))
-    if wrong.any():
-        raise InputError(f"{name}: {array[wrong][0]} is not an integer from {low} to {high}")
-    return array
-
-
-def _integer(name: str, value: int, low: int, high: int) -> int:
-    return int(_integers(name, value, 0, low, high))
-
-
-def _bytes(name: str, values: ArrayLike, dimensions: int) -> NDArray[np.int8]:
-    array = _integers(name, values, dimensions, widths.WEIGHT_MIN, widths.WEIGHT_MAX)
-    copy = array.astype(np.int8, order="C")
-    copy.flags.writeable = False
-    return copy
-
-
-@dataclass(frozen=True, init=False, eq=False)
-class Layer:
-    """A dense layer of leaky integrate-and-fire neurons. `weights` is neurons x inputs."""
-
-    weights: NDArray[np.int8]
-    decay: int
-    threshold: int
-    bias: NDArray[np.int8] | None
-
-    def __init__(
-        self, weights: ArrayLike, decay: int, threshold: int, bias: ArrayLike | None = None
-    ) -> None:
-        vars(self).update(
-            weights=_bytes("weights", weights, 2),
-            decay=_integer("decay", decay, 0, widths.DECAY_MAX),
-            threshold=_integer("threshold", threshold, widths.MEMBRANE_MIN, widths.MEMBRANE_MAX),
-            bias=None if bias is None else _bytes("bias", bias, 1),
-        )
-        _integer("number of neurons", self.neurons, 1, widths.MAX_NEURONS)
-        _integer("number of inputs", self.inputs, 1, widths.MAX_INPUTS)
-        if self.bias is not None and len(self.bias) != self.neurons:
-            raise InputError(f"bias: {len(self.bias)} values for {self.neurons} neurons")
-
-    @property
-    def neurons(self) -> int:
-        return int(self.weights.shape[0])
-
-    @property
-    def inputs(self) -> int:
-        return int(self.weights.shape[1])
-
-    @property
-    def bias_or_zeros(self) -> NDArray[np.int8]:
-        return np.zeros(self.neurons, np.int8) if self.bias is None else self.bias
-
-    def _identity(self) -> tuple[object, ...]:
-        bias = None if self.bias is None else self.bias.tobytes()
-        return (self.weights.shape, self.weights.tobytes(), self.decay, self.threshold, bias)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, Layer) and self._identity() == other._identity()
-
-    def __hash__(self) -> int:
-        return hash(self._identity())
-
-
-def lively_layer(rng: np.random.Generator, inputs: int, neurons: int) -> Layer:
-    """An untrained layer that fires now and then, for checking hardware."""
-    bias = rng.integers(-20, 21, neurons)
-    weights = rng.integers(-100, widths.WEIGHT_MAX + 1, (neurons, inputs))
-    weights[0] = np.abs(weights[0])
-    return Layer(weights, int(rng.integers(2500, 4000)), int(rng.integers(100, 400)), bias)
-
-
-@dataclass(frozen=True, eq=False)
-class FloatLayer:
-    """The layer that a `Layer` was quantized from. `decay` is a factor: 1.0 means no leak."""
-
-    weights: NDArray[np.float32]
-    decay: float
-    threshold: float
-    bias: NDArray[np.float32] | None = None
-
-
-def check_network(layers: Sequence[Layer], reset: Reset, overflow: Overflow) -> None:
-    """Refuse layers that do not join up, and arithmetic that does not exist."""
-    _integer("number of layers", len(layers), 1, widths.MAX_LAYERS)
-    for index in range(1, len(layers)):
-        if layers[index].inputs != layers[index - 1].neurons:
-            raise InputError(
-                f"layer {index} takes {layers[index].inputs} inputs, "
-                f"but layer {index - 1} has {layers[index - 1].neurons} neurons"
-            )
-    for name, value, kind in (("reset", reset, Reset), ("overflow", overflow, Overflow)):
-        if value not in get_args(kind):
-            raise InputError(f"{name} is {value!r}; expected {' or '.join(get_args(kind))}")
+__all__ = ["FloatLayer", "Layer", "Model", "Overflow", "Reset"]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """A whole detector. The decoder counts the spikes of the last layer's first neuron."""
+    """A whole detector. The decoder counts the spikes of the last layer's first neuron.
+
+    Args:
+        channels: Their names, in the encoder's order.
+        sample_rate_hz: Steps a second.
+        microvolts_per_count: The gain of the 16-bit samples.
+        encoder: Turns samples into input spikes.
+        layers: From the inputs to the outputs.
+        reset: What a spike does to a membrane, in each layer that has no `reset` of its own.
+        overflow: What happens to a value that leaves its 16 bits.
+        window: The steps that the decoder counts over.
+        alarm_threshold: The count that raises the alarm. `window` + 1 means never.
+        release_threshold: An alarm stays on while the count reaches this. None: while it reaches
+            `alarm_threshold`.
+        float_layers: The network that `layers` were quantized from.
+        provenance: Notes on where the model came from, as JSON values.
+    """
 
     channels: tuple[str, ...]
     sample_rate_hz: float
@@ -133,20 +43,19 @@ class Model:
     window: int = 4096
     alarm_threshold: int
     release_threshold: int | None = None
-    """An alarm stays on while the count reaches this. None: while it reaches `alarm_threshold`."""
     float_layers: tuple[FloatLayer, ...] | None = field(default=None, compare=False)
     provenance: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
-        window = _integer("window", self.window, 2, widths.MAX_WINDOW)
+        window = integer("window", self.window, 2, widths.MAX_WINDOW)
         vars(self).update(
             channels=tuple(self.channels),
             layers=tuple(self.layers),
             window=window,
-            alarm_threshold=_integer("alarm_threshold", self.alarm_threshold, 0, window + 1),
+            alarm_threshold=integer("alarm_threshold", self.alarm_threshold, 0, window + 1),
         )
         if (release := self.release_threshold) is not None:
-            vars(self)["release_threshold"] = _integer("release_threshold", release, 0, window + 1)
+            vars(self)["release_threshold"] = integer("release_threshold", release, 0, window + 1)
         check_network(self.layers, self.reset, self.overflow)
         if not 0 < self.sample_rate_hz <= widths.MAX_RATE_HZ:
             raise InputError(
@@ -182,8 +91,11 @@ class Model:
 
     @property
     def parameters(self) -> int:
-        """Weights and biases, one byte each."""
-        return sum(
-            layer.weights.size + (0 if layer.bias is None else layer.neurons)
-            for layer in self.layers
-        )
+        """The number of weights and biases."""
+        arrays = ((layer.weights, layer.recurrent, layer.bias) for layer in self.layers)
+        return sum(array.size for three in arrays for array in three if array is not None)
+
+    @property
+    def shows_membranes(self) -> bool:
+        """Whether the outputs never reset, so that a board lets their membranes be read."""
+        return self.layers[-1].reset_within(self.reset) == "none"

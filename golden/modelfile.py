@@ -4,28 +4,28 @@ import json
 import os
 import re
 from collections import Counter
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, cast
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, WrapValidator
 
 from ictus.errors import InputError, first_problem
 from ictus.golden import widths
 from ictus.golden.encoders import Encoder, find_encoder
-from ictus.golden.model import FloatLayer, Layer, Model, Overflow, Reset
+from ictus.golden.layer import NEURON_VALUES, FloatLayer, Layer, LayerReset, Overflow, Reset
+from ictus.golden.model import Model
 
 FORMAT = "ictus-model"
 FORMAT_VERSION = 2
 MAX_FILE_BYTES = 48 << 20
 
+_VERSION_1_KEYS = ("decay", "threshold", "bias", "weights")
 _VERSION_1_ENCODERS = ("amplitude", "slope", "hybrid", "spikes")
 
 # Parsed JSON takes up to 30 times the memory of its text, so the text is counted first.
-_MAX_WEIGHTS = widths.MAX_NEURONS * (
-    widths.MAX_INPUTS + (widths.MAX_LAYERS - 1) * widths.MAX_NEURONS
-)
-_MAX_VALUES = 2 * _MAX_WEIGHTS + 100_000
+_MAX_VALUES = 2 * widths.MAX_WEIGHTS + 100_000
 _MAX_GROUPS = 50_000
 
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
@@ -38,14 +38,35 @@ class _Record(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class _LayerRecord(_Record):
-    weights: Annotated[list[_Row], Field(max_length=widths.MAX_NEURONS, fail_fast=True)]
+_Table = Annotated[list[_Row], Field(max_length=widths.MAX_NEURONS, fail_fast=True)]
+_LAYERS = Field(max_length=widths.MAX_LAYERS, fail_fast=True)
+_ONE, _EACH = TypeAdapter[float](_Number), TypeAdapter[list[float]](_Row)
+
+
+def _one_or_each(value: Any, _: Any) -> Any:
+    # As a union, a wrong value would be reported once for each member.
+    return (
+        tuple(_EACH.validate_python(value)) if type(value) is list else _ONE.validate_python(value)
+    )
+
+
+_PerNeuron = Annotated[Any, WrapValidator(_one_or_each)]
+
+
+class _FloatLayerRecord(_Record):
+    weights: _Table
     bias: _Row | None
-    decay: _Number
-    threshold: _Number
+    decay: _PerNeuron
+    threshold: _PerNeuron
+    recurrent: _Table | None = None
+    current_decay: _PerNeuron | None = None
+    start: _PerNeuron | None = None
+    reset: LayerReset | None = None
+    fires: Annotated[bool, Field(strict=True)] = True
 
 
-_Layers = Annotated[list[_LayerRecord], Field(max_length=widths.MAX_LAYERS, fail_fast=True)]
+class _LayerRecord(_FloatLayerRecord):
+    shift: _Number | None = None
 
 
 class _ArithmeticRecord(_Record):
@@ -60,19 +81,25 @@ class _ModelRecord(_Record):
     sample_rate_hz: _Number
     microvolts_per_count: _Number
     encoder: dict[str, Any]
-    layers: _Layers
+    layers: Annotated[list[_LayerRecord], _LAYERS]
     arithmetic: _ArithmeticRecord
     window: _Number
     alarm_threshold: _Number
     release_threshold: _Number | None = None
-    float_layers: _Layers | None = None
+    float_layers: Annotated[list[_FloatLayerRecord], _LAYERS] | None = None
     provenance: dict[str, Any] | None = None
 
 
 def version_needed(model: Model) -> int:
     """The oldest format that holds the model. It is written so, and older releases can read it."""
     plain = model.encoder.kind in _VERSION_1_ENCODERS and model.release_threshold is None
-    return 1 if plain else 2
+    layers = map(_layer_fields, (*model.layers, *(model.float_layers or ())))
+    return 1 if plain and all(map(_is_version_1, layers)) else 2
+
+
+def _is_version_1(layer: dict[str, Any]) -> bool:
+    each = any(np.ndim(layer[name]) for name in ("decay", "threshold"))
+    return not each and set(layer) == set(_VERSION_1_KEYS)
 
 
 def model_to_json(model: Model) -> str:
@@ -103,13 +130,18 @@ def model_to_json(model: Model) -> str:
     )
 
 
-def _layer_document(layer: Layer | FloatLayer) -> dict[str, Any]:
-    return {
-        "decay": np.asarray(layer.decay).item(),
-        "threshold": np.asarray(layer.threshold).item(),
-        "bias": None if layer.bias is None else layer.bias.tolist(),
-        "weights": layer.weights.tolist(),
+def _layer_fields(layer: Layer | FloatLayer) -> dict[str, Any]:
+    """Those of version 1, and ahead of the long ones each other that is in use."""
+    values = {field.name: getattr(layer, field.name) for field in fields(layer)}
+    used = {
+        name: value for name, value in values.items() if value is not None and value is not True
     }
+    later = {name: value for name, value in used.items() if name not in _VERSION_1_KEYS}
+    return later | {name: values[name] for name in _VERSION_1_KEYS}
+
+
+def _layer_document(layer: Layer | FloatLayer) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in _layer_fields(layer).items()}
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
@@ -207,10 +239,10 @@ def _provenance(notes: dict[str, Any]) -> dict[str, Any]:
     return notes
 
 
-def _encoder(fields: dict[str, Any]) -> Encoder:
-    kind = find_encoder(fields.pop("kind", None))
+def _encoder(values: dict[str, Any]) -> Encoder:
+    kind = find_encoder(values.pop("kind", None))
     try:
-        return kind.model_validate(fields)
+        return kind.model_validate(values)
     except ValidationError as error:
         raise InputError(first_problem(error, "encoder")) from error
 
@@ -222,9 +254,11 @@ def _layer(index: int, record: _LayerRecord) -> Layer:
         raise InputError(f"layers.{index}.{error}") from error
 
 
-def _float_layer(record: _LayerRecord) -> FloatLayer:
-    ragged = len({len(row) for row in record.weights}) > 1
-    if ragged or (record.bias is not None and len(record.bias) != len(record.weights)):
+def _float_layer(record: _FloatLayerRecord) -> FloatLayer:
+    values, neurons = dict(record), len(record.weights)
+    lists = [values[name] for name in ("bias", "recurrent", *NEURON_VALUES)]
+    lengths = {len(x) for x in (*lists, *(record.recurrent or ())) if isinstance(x, list | tuple)}
+    if len({len(row) for row in record.weights}) > 1 or lengths - {neurons}:
         raise InputError("float_layers: the rows or the bias differ in length")
-    bias = None if record.bias is None else np.array(record.bias, np.float32)
-    return FloatLayer(np.array(record.weights, np.float32), record.decay, record.threshold, bias)
+    arrays = (name for name in ("weights", "bias", "recurrent") if values[name] is not None)
+    return FloatLayer(**values | {name: np.array(values[name], np.float32) for name in arrays})

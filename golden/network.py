@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ictus.errors import InputError
 from ictus.golden.counters import Counters
-from ictus.golden.encoders.base import Active, active_inputs, check_active
-from ictus.golden.model import Layer, Overflow, Reset, check_network
-from ictus.golden.neurons import LayerRun, run_layer
+from ictus.golden.encoders.base import Active, active_inputs, check_active, check_spikes
+from ictus.golden.layer import Layer, Overflow, Reset, check_network
+from ictus.golden.neurons import MEMBRANE, LayerRun, LayerState, run_layer
 
 Membranes = Sequence[NDArray[np.int16]]
 
@@ -27,11 +27,18 @@ class NetworkTrace:
     overflows: tuple[int, ...]
     """For each layer, the neuron updates that saturated or wrapped."""
     final: Membranes
-    """Pass as `start` to go on where this run ended."""
+    """Pass as `start` to go on where this run ended. For each layer its membranes; with a current
+    or recurrence, rows of membranes, currents and spikes."""
 
 
 class Network:
-    """Holds no state: every run begins at `start`, or with membranes of 0."""
+    """Keeps no state: every run begins at `start`, or as after a reset.
+
+    Args:
+        layers: From the inputs to the outputs.
+        reset: What a spike does to a membrane, in each layer that has no `reset` of its own.
+        overflow: What happens to a value that leaves its 16 bits.
+    """
 
     def __init__(
         self, layers: Sequence[Layer], reset: Reset = "subtract", overflow: Overflow = "saturate"
@@ -45,43 +52,51 @@ class Network:
     def run(
         self, spikes: ArrayLike, start: Membranes | None = None, *, fast: bool = True
     ) -> NetworkTrace:
-        """Run `spikes`, steps x inputs. `fast=False` takes the plain NumPy reference."""
+        """Every layer's spikes and membranes at each step.
+
+        Args:
+            spikes: 0 or 1, steps x inputs.
+            start: The `final` of an earlier run, or each layer's membranes.
+            fast: False takes the plain NumPy reference in place of its Numba twin.
+        """
         inputs = self._check(np.asarray(spikes))
         if fast:
             return self.run_active(active_inputs(inputs), start)
-        start = self._start(start)
         runs: list[LayerRun] = []
-        for layer, membranes in zip(self.layers, start, strict=True):
+        for layer, state in zip(self.layers, self._start(start), strict=True):
             arriving = runs[-1].spikes if runs else inputs
-            runs.append(run_layer(layer, arriving, membranes, self.reset, self.overflow))
-        return self._trace(active_inputs(inputs), runs, start)
+            runs.append(run_layer(layer, arriving, state, self.reset, self.overflow))
+        return self._trace(active_inputs(inputs), runs)
 
     def run_active(self, active: Active, start: Membranes | None = None) -> NetworkTrace:
         """The fast run, from what `Encoder.encode_fast` gives."""
         from ictus.golden.neurons_fast import run_layer_fast
 
-        active, start = check_active(active, self.sizes[0]), self._start(start)
+        active = check_active(active, self.sizes[0])
         runs: list[LayerRun] = []
-        for layer, membranes in zip(self.layers, start, strict=True):
+        for layer, state in zip(self.layers, self._start(start), strict=True):
             inputs = active_inputs(runs[-1].spikes) if runs else active
-            runs.append(run_layer_fast(layer, inputs, membranes, self.reset, self.overflow))
-        return self._trace(active, runs, start)
+            runs.append(run_layer_fast(layer, inputs, state, self.reset, self.overflow))
+        return self._trace(active, runs)
 
     def _check(self, spikes: NDArray[np.generic]) -> NDArray[np.bool_]:
         if spikes.ndim != 2 or spikes.shape[1] != self.sizes[0]:
             raise InputError(f"spikes have shape {spikes.shape}; expected steps x {self.sizes[0]}")
-        if spikes.dtype != np.bool_ and not np.isin(spikes, (0, 1)).all():
-            raise InputError("spikes must be 0 or 1")
-        return np.ascontiguousarray(spikes, dtype=np.bool_)
+        return check_spikes(spikes)
 
-    def _start(self, start: Membranes | None) -> Membranes:
-        if start is None:
-            return [np.zeros(neurons, np.int16) for neurons in self.sizes[1:]]
-        if [np.shape(membranes) for membranes in start] != [(n,) for n in self.sizes[1:]]:
+    def _start(self, start: Membranes | None) -> list[LayerState]:
+        states = [np.zeros((3, layer.neurons), np.int16) for layer in self.layers]
+        given = [layer.each("start") for layer in self.layers] if start is None else start
+        if len(given) != len(states) or any(
+            np.shape(rows) not in (state.shape, state.shape[1:])
+            for rows, state in zip(given, states, strict=True)
+        ):
             raise InputError(f"start must hold the membranes of layers of {self.sizes[1:]} neurons")
-        return [np.array(membranes, np.int16) for membranes in start]
+        for rows, state in zip(given, states, strict=True):
+            state[MEMBRANE if np.ndim(rows) == 1 else slice(None)] = rows
+        return states
 
-    def _trace(self, active: Active, runs: list[LayerRun], start: Membranes) -> NetworkTrace:
+    def _trace(self, active: Active, runs: list[LayerRun]) -> NetworkTrace:
         steps = len(runs[0].spikes)
         spikes = (*(run.input_spikes for run in runs), int(np.count_nonzero(runs[-1].spikes)))
         return NetworkTrace(
@@ -90,5 +105,10 @@ class Network:
             membranes=[run.membranes for run in runs],
             counters=Counters(self.sizes, steps, spikes, tuple(r.active_quartets for r in runs)),
             overflows=tuple(run.overflows for run in runs),
-            final=[run.membranes[-1].copy() for run in runs] if steps else start,
+            final=[
+                run.final[MEMBRANE]
+                if x.recurrent is None and x.current_decay is None
+                else run.final
+                for x, run in zip(self.layers, runs, strict=True)
+            ],
         )

@@ -5,10 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus.golden.model import Layer, Overflow, Reset
+from ictus.golden.layer import Layer, Overflow, Reset
 from ictus.golden.widths import DECAY_ONE, MEMBRANE_BITS, MEMBRANE_MAX, MEMBRANE_MIN, QUARTET
 
 Integers = NDArray[np.int64]
+LayerState = NDArray[np.int16]
+"""All that a layer remembers: these three rows, of one value a neuron."""
+MEMBRANE, CURRENT, SPIKE = range(3)
 
 
 class LayerRun(NamedTuple):
@@ -17,6 +20,7 @@ class LayerRun(NamedTuple):
     input_spikes: int
     active_quartets: int
     overflows: int
+    final: LayerState
 
 
 def active_quartets(spikes: NDArray[np.bool_]) -> Integers:
@@ -24,18 +28,22 @@ def active_quartets(spikes: NDArray[np.bool_]) -> Integers:
     return np.unique(np.flatnonzero(spikes) // QUARTET)
 
 
-def input_current(layer: Layer, spikes: NDArray[np.bool_], quartets: Integers) -> Integers:
-    """The bias, plus the weights of the inputs that spiked, one quartet at a time."""
-    current = layer.bias_or_zeros.astype(np.int64)
+def input_current(
+    layer: Layer, spikes: NDArray[np.bool_], quartets: Integers, fired: NDArray[np.bool_]
+) -> Integers:
+    """The bias, plus the weights of the inputs that spiked and of the neurons that last `fired`."""
+    total = np.zeros(layer.neurons, np.int64)
     for quartet in quartets:
         four = slice(QUARTET * quartet, QUARTET * (quartet + 1))
-        current += (layer.weights[:, four] * spikes[four]).sum(axis=1)
-    return current
+        total += (layer.weights[:, four] * spikes[four]).sum(axis=1)
+    if layer.recurrent is not None:
+        total += (layer.recurrent * fired).sum(axis=1)
+    return total * 2 ** (layer.shift or 0) + layer.each("bias")
 
 
-def leak(membrane: Integers, decay: int) -> Integers:
+def leak(value: Integers, decay: int | Integers) -> Integers:
     """Rounds toward zero, which an arithmetic shift would not."""
-    return np.sign(membrane) * (np.abs(membrane) * decay // DECAY_ONE)
+    return np.sign(value) * (np.abs(value) * decay // DECAY_ONE)
 
 
 def to_membrane(value: Integers, overflow: Overflow) -> Integers:
@@ -48,32 +56,38 @@ def update(
     membrane: Integers, current: Integers, layer: Layer, reset: Reset, overflow: Overflow
 ) -> tuple[NDArray[np.bool_], Integers, NDArray[np.bool_]]:
     """Which neurons fire, their new membranes, and which of them overflowed."""
-    charge = leak(membrane, layer.decay) + current
-    charged = to_membrane(charge, overflow)
-    fired = charged >= layer.threshold
-    rest = np.where(fired, charged - layer.threshold if reset == "subtract" else 0, charged)
+    kind, threshold = layer.reset_within(reset), layer.each("threshold")
+    charge = leak(membrane, layer.each("decay")) + current
+    if kind in ("subtract-late", "zero-late"):
+        taken = threshold if kind == "subtract-late" else charge
+        charge = np.where(membrane >= threshold, charge - taken, charge)
+    rest = charged = to_membrane(charge, overflow)
+    fired = (charged >= threshold) & layer.fires
+    if kind in ("subtract", "zero"):
+        rest = np.where(fired, charged - threshold if kind == "subtract" else 0, charged)
     stored = to_membrane(rest, overflow)
     return fired, stored, (charged != charge) | (stored != rest)
 
 
 def run_layer(
-    layer: Layer,
-    inputs: NDArray[np.bool_],
-    start: NDArray[np.int16],
-    reset: Reset,
-    overflow: Overflow,
+    layer: Layer, inputs: NDArray[np.bool_], start: LayerState, reset: Reset, overflow: Overflow
 ) -> LayerRun:
-    """Run `inputs` (steps x inputs) from the membranes `start`."""
+    """Run `inputs` (steps x inputs) from `start`."""
     spikes = np.zeros((len(inputs), layer.neurons), np.bool_)
     membranes = np.zeros((len(inputs), layer.neurons), np.int16)
-    membrane = start.astype(np.int64)
+    membrane, synaptic = start[[MEMBRANE, CURRENT]].astype(np.int64)
+    fired = start[SPIKE] != 0
     walked = overflows = 0
     for step, arriving in enumerate(inputs):
         quartets = active_quartets(arriving)
-        current = input_current(layer, arriving, quartets)
+        current = exact = input_current(layer, arriving, quartets, fired)
+        if layer.current_decay is not None:
+            exact = leak(synaptic, layer.each("current_decay")) + current
+            current = synaptic = to_membrane(exact, overflow)
         fired, membrane, overflowed = update(membrane, current, layer, reset, overflow)
 
         spikes[step], membranes[step] = fired, membrane
         walked += len(quartets)
-        overflows += int(np.count_nonzero(overflowed))
-    return LayerRun(spikes, membranes, int(np.count_nonzero(inputs)), walked, overflows)
+        overflows += int(np.count_nonzero(overflowed | (current != exact)))
+    final = np.array([membrane, synaptic, fired], np.int16)
+    return LayerRun(spikes, membranes, int(np.count_nonzero(inputs)), walked, overflows, final)

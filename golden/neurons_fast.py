@@ -5,8 +5,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.golden.encoders.base import Active
-from ictus.golden.model import Layer, Overflow, Reset
-from ictus.golden.neurons import LayerRun
+from ictus.golden.layer import Layer, Overflow, Reset
+from ictus.golden.neurons import MEMBRANE, SPIKE, LayerRun, LayerState
 from ictus.golden.widths import DECAY_ONE, MAX_INPUTS, MEMBRANE_MIN, QUARTET
 from ictus.jit import array, jit
 from ictus.jit.lanes import bits, convert, count_ones, load, narrow, spread, store, where
@@ -85,11 +85,15 @@ def _run_octet(
 
 
 def run_layer_fast(
-    layer: Layer, active: Active, start: NDArray[np.int16], reset: Reset, overflow: Overflow
+    layer: Layer, active: Active, start: LayerState, reset: Reset, overflow: Overflow
 ) -> LayerRun:
+    if layer.extras or layer.reset:
+        from ictus.golden.wide_fast import run_wide_layer
+
+        return run_wide_layer(layer, active, start, reset, overflow)
     neurons, size = layer.neurons, len(active) * layer.neurons
     table = np.zeros((_WEIGHTS + layer.inputs, neurons + _LANES), np.int32)
-    table[_BIAS, :neurons], table[_START, :neurons] = layer.bias_or_zeros, start
+    table[_BIAS, :neurons], table[_START, :neurons] = layer.bias_or_zeros, start[MEMBRANE]
     table[_WEIGHTS:, :neurons] = layer.weights.T
     spikes, membranes = np.empty(size + _LANES, np.int8), np.empty(size + _LANES, np.int16)
     quartets = np.zeros(_LANES, np.int32)
@@ -100,10 +104,9 @@ def run_layer_fast(
         overflows += _run_octet(
             active, octet, _MARKS, first, neurons, *neuron, spikes, membranes, quartets
         )
-    return LayerRun(
-        spikes[:size].view(np.bool_).reshape(-1, neurons),
-        membranes[:size].reshape(-1, neurons),
-        int(np.count_nonzero(active >= 0)),
-        int(quartets.sum()),
-        overflows,
-    )
+    fired = spikes[:size].view(np.bool_).reshape(-1, neurons)
+    stored, final = membranes[:size].reshape(-1, neurons), start.copy()
+    if size:
+        final[MEMBRANE], final[SPIKE] = stored[-1], fired[-1]
+    inputs = int(np.count_nonzero(active >= 0))
+    return LayerRun(fired, stored, inputs, int(quartets.sum()), overflows, final)

@@ -16,7 +16,7 @@ from ictus.eeg.stream import Stream
 from ictus.errors import CheckFailed
 from ictus.golden import Detector, Layer, Model, widths
 from ictus.golden.encoders.base import Samples
-from ictus.golden.model import lively_layer
+from ictus.golden.layer import lively_layer
 from ictus.hw.image import model_digest
 from ictus.hw.soc.interface import SENSOR_CHANNELS
 from ictus.progress import progress
@@ -86,6 +86,8 @@ def _trials(model: Model, target: Target) -> list[Trial]:
 def _varied(model: Model) -> Samples:
     """Reaches both signs and every level, of the samples, their differences and their size."""
     rng, stimulus = np.random.default_rng(0), model.encoder.stimulus
+    if model.encoder.takes_spikes:
+        return stimulus(20 * _SPELL)
     sizes = np.geomspace(1, widths.SAMPLE_MAX, 6 * _SPELL)[:, None]
     swelling = sizes * rng.uniform(-1, 1, (len(sizes), len(model.channels)))
     # Most edges have zeros all around them, so that a lagged difference lies on them too.

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from ictus.golden import widths
 from ictus.golden.encoders import find_encoder
-from ictus.golden.model import Layer, Model, lively_layer
+from ictus.golden.layer import NEURON_VALUES, Layer, LayerReset, lively_layer
+from ictus.golden.model import Model
+
+_EXTRAS = ("shift", "recurrent", "current_decay", "start", *(f"each {x}" for x in NEURON_VALUES))
 
 
 def random_layer(rng: np.random.Generator, inputs: int, neurons: int, extreme: bool) -> Layer:
@@ -35,6 +38,44 @@ def random_layer(rng: np.random.Generator, inputs: int, neurons: int, extreme: b
     )
 
 
+def random_extras(rng: np.random.Generator, layers: int) -> list[list[str]]:
+    """For each layer, some of what `Layer.extras` can name, and often a reset of its own."""
+    chance = rng.choice([0, 0.15, 0.5])
+    extras = [[name for name in _EXTRAS if rng.random() < chance] for _ in range(layers)]
+    for names in extras:
+        names += [str(rng.choice(get_args(LayerReset)))] * (rng.random() < 0.7)
+    extras[-1] += ["no spikes"] * int(rng.random() < chance)
+    return extras
+
+
+def _widened(rng: np.random.Generator, layer: Layer, extras: Sequence[str], extreme: bool) -> Layer:
+    neurons, shift = layer.neurons, int(rng.integers(widths.MAX_SHIFT + 1)) * ("shift" in extras)
+
+    def draw(name: str) -> int:
+        other = random_layer(rng, 1, 1, extreme)
+        if name.endswith("decay"):
+            return int(other.each("decay")[0])
+        level = int(other.each("threshold")[0])
+        return level if extreme else (level << shift) // (-3 if name == "start" else 2)
+
+    changes: dict[str, Any] = {"fires": "no spikes" not in extras}
+    changes["reset"] = next((name for name in extras if name in get_args(LayerReset)), None)
+    if "recurrent" in extras:
+        changes["recurrent"] = random_layer(rng, neurons, neurons, extreme).weights // (
+            4 - 3 * extreme
+        )
+    if "shift" in extras:
+        most = widths.MEMBRANE_MAX >> rng.choice([0, 6]) if extreme else 20 << shift
+        bias = rng.integers(-most - 1, most + 1, neurons)
+        changes |= {"shift": shift, "bias": bias, "threshold": draw("threshold")}
+    for name in NEURON_VALUES:
+        if f"each {name}" in extras:
+            changes[name] = [draw(name) for _ in range(neurons)]
+        elif name in extras:
+            changes[name] = draw(name)
+    return replace(layer, **changes)
+
+
 def with_thresholds(model: Model, number: int) -> Model:
     """As `number` counts up, the decoder's thresholds take every value, in any order."""
     values = model.window + 2
@@ -50,18 +91,25 @@ def random_model(
     channels: int = 4,
     levels: int = 16,
     extreme: bool = False,
+    extras: Sequence[Sequence[str]] = (),
     **fields: Any,
 ) -> Model:
-    """By default, an untrained model of the paper's shape. `fields` go to `Model`."""
+    """By default, an untrained model of the paper's shape. `fields` go to `Model`.
+
+    `extras` are as `random_extras` gives them.
+    """
     rng = np.random.default_rng(seed)
     encoder = find_encoder(kind).random(rng, channels, levels)
     sizes = (encoder.inputs, *neurons)
+    layers = [random_layer(rng, *shape, extreme) for shape in pairwise(sizes)]
+    for number, names in enumerate(extras):
+        layers[number] = _widened(rng, layers[number], names, extreme)
     fields.setdefault("alarm_threshold", fields.get("window", 4096) // 4)
     return Model(
         channels=tuple(f"in{channel}" for channel in range(channels)),
         sample_rate_hz=256,
         microvolts_per_count=1.0,
         encoder=encoder,
-        layers=tuple(random_layer(rng, *shape, extreme) for shape in pairwise(sizes)),
+        layers=tuple(layers),
         **fields,
     )

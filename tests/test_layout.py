@@ -41,7 +41,7 @@ def importers(*packages):
     ("package", "allowed"),
     [
         ("golden", ["golden", "errors", "jit"]),
-        ("hw", ["hw", "errors", "golden.model", "golden.widths"]),
+        ("hw", ["hw", "errors", "golden.layer", "golden.model", "golden.widths"]),
     ],
 )
 def test_the_lower_layers_import_little(package, allowed):

@@ -29,6 +29,16 @@ def active_inputs(spikes: NDArray[np.bool_]) -> Active:
     return spikes * numbers - np.int16(1)
 
 
+def check_spikes(spikes: NDArray[Any]) -> NDArray[np.bool_]:
+    """A network that was trained on other values would be another network on 0 and 1."""
+    if spikes.dtype != np.bool_ and (wrong := (spikes != 0) & (spikes != 1)).any():
+        raise InputError(
+            f"spikes must be 0 or 1, and these hold {spikes[wrong][0]}; "
+            "turn the input into spikes first, as the network was trained"
+        )
+    return np.ascontiguousarray(spikes, dtype=np.bool_)
+
+
 def check_active(active: ArrayLike, inputs: int) -> Active:
     """As the fast twins take it: they look up each entry, and check no bound."""
     array = np.asarray(active)

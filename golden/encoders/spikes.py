@@ -11,7 +11,7 @@ from ictus.golden.encoders.base import Encoder, Samples, State
 
 
 class SpikeEncoder(Encoder):
-    """Each channel is one input, which spikes when its sample is not 0."""
+    """Each channel is one input, whose sample is 1 for a spike and otherwise 0."""
 
     kind = "spikes"
     takes_spikes = True
