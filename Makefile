@@ -6,7 +6,7 @@ PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
 SIMULATOR ?= verilator
 MODEL ?= out/demo/model.json
 
-.PHONY: demo test test-slow sim formal mutate random bitstream bench lint clean
+.PHONY: demo test test-slow sim formal mutate random bitstream bench docs pictures figures lint clean
 
 demo: $(READY)
 	$(BIN)/ictus demo -o out/demo
@@ -34,6 +34,15 @@ bitstream: $(MODEL) $(READY)
 
 bench: $(READY)
 	$(BIN)/ictus bench
+
+docs: $(READY)
+	$(BIN)/mkdocs build --strict
+
+pictures: $(READY)
+	$(BIN)/python docs/tools/pictures.py
+
+figures: $(READY)
+	$(BIN)/python docs/tools/figures.py $(ONLY)
 
 # In the checkout mypy does not see the mapped folders, so it checks them laid out as installed.
 lint: $(READY)
