@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from functools import reduce
 from pathlib import Path
 
 import jinja2
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from ictus.boards.driver import counter_totals
 from ictus.errors import InputError
+from ictus.exchange.verilog_names import DEFAULT_NAME, Names
 from ictus.files import whole_folder
 from ictus.golden import Detector, Model, Trace
 from ictus.golden.detector import check_samples
@@ -24,9 +26,11 @@ from ictus.hw.latency import worst_case
 from ictus.hw.verilog import PlainDetector, to_verilog
 from ictus.targets import find_target
 
-TOP = "ictus_detector"
-
 _STEPS_PAST_WINDOW = 256
+_FINGERPRINT_PRIME = 2**31 - 1
+_MODULE = re.compile(r"^module \\?([^\s(]+)", re.M)
+# The mark would make this the top of the user's design. Nothing reads a wire of no bits.
+_UNWANTED = re.compile(r"^(?:\(\* top = +1 +\*\)|  wire \[-1:0\] .*;)\n", re.M)
 _MEMORY = re.compile(r"  initial begin\n((?:    (\S+) ?\[\d+\] = \d+'[hd][0-9a-f]+;\n)+)  end\n")
 
 
@@ -36,8 +40,24 @@ def export_verilog(
     samples: ArrayLike | None = None,
     target: str = "link",
     cores: int | None = None,
+    *,
+    name: str = DEFAULT_NAME,
 ) -> list[str]:
-    """Returns the files' names. The vectors are `samples`, or random ones that wrap the window."""
+    """Write the detector as Verilog-2005, with a README and a bench that checks it.
+
+    Args:
+        model: Its values become the memories' initial values.
+        folder: Where the files go. Files of other names stay.
+        samples: The bench's input, steps x channels. By default random, and longer than the window.
+        target: Whose datapath to take.
+        cores: Cores a layer, in place of the target's.
+        name: The top module. Any but the default also starts the name of every other module and
+            file, so that several exports can share a design or a folder.
+
+    Returns:
+        The files' names.
+    """
+    names = Names(name)
     datapath = find_target(target, cores).datapath
     if samples is None:
         samples = model.encoder.stimulus(model.window + _STEPS_PAST_WINDOW)
@@ -51,20 +71,28 @@ def export_verilog(
     counters = np.array(list(counter_totals(golden.counters).values())).astype("<u4")
 
     design = PlainDetector(model, datapath)
-    files = _split_memories(to_verilog(design, TOP))
-    files |= {
+    if name in design.signature.members:
+        raise InputError(f"the name {name!r} is that of one of the design's ports; choose another")
+    modules, memories = _modules(design, names)
+    vectors = {
         "samples.hex": _hex(words.view(np.uint16).ravel().tolist()),
         "expected.hex": _hex(_results(trace)),
         "parameters.hex": _hex(address << 8 | byte for address, byte in image),
         "counters.hex": _hex(counters.tobytes()),
     }
     facts = {
-        "top": TOP,
+        "top": name,
+        "prefix": names.prefix,
+        "memory_macro": names.memory_macro,
+        "modules": modules,
+        "memories": [(file, len(rows), _fingerprint(rows)) for file, rows in memories.items()],
+        "row_bits": max([32, *(max(rows).bit_length() for rows in memories.values())]),
+        "prime": _FINGERPRINT_PRIME,
         "topology": Topology.of(model),
         "datapath": datapath,
         "ports": [
-            (name, port.flow == wiring.In, Shape.cast(port.shape).width, design.descriptions[name])
-            for name, port in design.signature.members.items()
+            (pin, port.flow == wiring.In, Shape.cast(port.shape).width, design.descriptions[pin])
+            for pin, port in design.signature.members.items()
         ],
         "regions": register_map(model),
         "counters": counter_names(len(model.layers)),
@@ -82,11 +110,14 @@ def export_verilog(
         trim_blocks=True,
         keep_trailing_newline=True,
     )
-    for name in ("bench.v", "README.md"):
-        files[name] = templates.get_template(f"{name}.j2").render(facts)
+    files = {file: _hex(rows) for file, rows in memories.items()}
+    files |= {names.prefix + file: text for file, text in vectors.items()}
+    files[f"{name}.v"] = templates.get_template("design.v.j2").render(facts)
+    for file in ("bench.v", "README.md"):
+        files[names.prefix + file] = templates.get_template(f"{file}.j2").render(facts)
     with whole_folder(Path(folder)) as scratch:
-        for name, text in files.items():
-            (scratch / name).write_text(text)
+        for file, text in files.items():
+            (scratch / file).write_text(text)
     return sorted(files)
 
 
@@ -102,17 +133,27 @@ def _results(trace: Trace) -> Iterable[int]:
         yield (int.from_bytes(spikes.tobytes(), "little") << 1 | alarm) << COUNT_BITS | count
 
 
-def _split_memories(verilog: str) -> dict[str, str]:
-    """Move each memory's initial values to a file named after its place in the design."""
-    files = {}
+def _modules(design: PlainDetector, names: Names) -> tuple[str, dict[str, list[int]]]:
+    """The Verilog, and each memory's rows by a file name that tells its place in the design."""
+    verilog = _UNWANTED.sub("", to_verilog(design, names.top))
+    memories = {}
 
-    def load_from_file(block: re.Match[str]) -> str:
-        modules = re.findall(rf"^module \\?{TOP}\.detector\.(\S+)", verilog[: block.start()], re.M)
-        place = f"{modules[-1]}.{block[2]}".removesuffix("_table.memory")
-        name = f"{place.replace('.', '_')}.mem"
+    def or_from_file(block: re.Match[str]) -> str:
+        module = _MODULE.findall(verilog, 0, block.start())[-1]
+        place = f"{module}.{block[2]}".removeprefix(f"{names.top}.detector.")
+        file = f"{names.prefix}{place.removesuffix('_table.memory').replace('.', '_')}.mem"
         rows = re.findall(r"'([hd])([0-9a-f]+);", block[1])
-        files[name] = _hex(int(digits, 16 if base == "h" else 10) for base, digits in rows)
-        return f'  initial $readmemh("{name}", {block[2]}, 0, {len(rows) - 1});\n'
+        memories[file] = [int(digits, 16 if base == "h" else 10) for base, digits in rows]
+        path = f'{{`{names.memory_macro}, "/{file}"}}'
+        return (
+            f"`ifdef {names.memory_macro}\n"
+            f"  initial $readmemh({path}, {block[2]}, 0, {len(rows) - 1});\n"
+            f"`else\n{block[0]}`endif\n"
+        )
 
-    files[f"{TOP}.v"] = _MEMORY.sub(load_from_file, verilog)
-    return files
+    return _MEMORY.sub(or_from_file, verilog), memories
+
+
+def _fingerprint(rows: list[int]) -> int:
+    """As the bench computes it."""
+    return reduce(lambda sum_, row: (sum_ * 257 + row) % _FINGERPRINT_PRIME, rows, 0)

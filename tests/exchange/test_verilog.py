@@ -1,64 +1,180 @@
+import os
+import re
 import shutil
 import subprocess
 from dataclasses import replace
 
 import pytest
 
+from ictus.errors import InputError
 from ictus.exchange import export_verilog
 from ictus.sim.random_models import random_model
+from ictus.sim.verilate import verilator_root
 
 needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 
+PASS = "PASS: 200 steps equal the golden model's"
+DESIGNS = {
+    "ictus_detector": {},
+    "slow": {"kind": "slope", "target": "slow"},
+    "Fast_2": {"kind": "hybrid", "target": "fast"},
+    "bands": {"kind": "bands", "channels": 2},
+    "spikes": {"kind": "spikes", "channels": 21, "neurons": (7, 5, 3)},
+}
+PREFIXES = {name: "" if name == "ictus_detector" else f"{name}_" for name in DESIGNS}
 
-def export(folder, kind="amplitude", target="link", **shape):
-    model = random_model(1, kind, window=32, **shape)
-    export_verilog(model, folder, model.encoder.stimulus(200), target)
+
+def export(folder, kind="amplitude", target="link", name="ictus_detector", seed=1, **shape):
+    model = random_model(seed, kind, window=32, **shape)
+    return export_verilog(model, folder, model.encoder.stimulus(200), target, name=name)
 
 
-def bench(folder):
-    """The command that the folder's own README gives."""
-    (command,) = (
-        line for line in (folder / "README.md").read_text().splitlines() if "iverilog" in line
-    )
+@pytest.fixture(scope="module")
+def exports(tmp_path_factory):
+    """Each design in a folder of its name."""
+    folder = tmp_path_factory.mktemp("exports")
+    for name, settings in DESIGNS.items():
+        export(folder / name, name=name, **settings)
+    return folder
+
+
+def run(command, folder):
     return subprocess.run(
         command, shell=True, cwd=folder, capture_output=True, text=True, check=False
     )
 
 
-@needs_icarus
-@pytest.mark.parametrize(
-    "settings",
-    [
-        {"kind": "slope", "target": "slow"},
-        {"kind": "hybrid", "target": "fast"},
-        {"kind": "bands", "channels": 2},
-        {"kind": "spikes", "channels": 21, "neurons": (7, 5, 3)},
-    ],
-)
-def test_the_bench_passes(tmp_path, settings):
-    export(tmp_path, **settings)
-    done = bench(tmp_path)
-    assert (done.returncode, done.stdout.splitlines()[0]) == (
-        0,
-        "PASS: 200 steps equal the golden model's",
+def bench(folder, flags=""):
+    """The command that the folder's own README gives."""
+    (readme,) = folder.glob("*README.md")
+    (command,) = (line for line in readme.read_text().splitlines() if "iverilog" in line)
+    return run(command.replace("iverilog", f"iverilog {flags}"), folder)
+
+
+def verilator(folder, *arguments):
+    root = verilator_root()
+    return subprocess.run(
+        [root / "bin" / "verilator_bin", *arguments],
+        cwd=folder,
+        env=os.environ | {"VERILATOR_ROOT": str(root)},
+        capture_output=True,
+        text=True,
+        check=False,
     )
 
 
+def all_in_one_design(exports, folder):
+    """The sources of a top level in which every bench runs its design, far from their folders."""
+    sources, instances = ["all.v"], ""
+    for name, prefix in PREFIXES.items():
+        text = (exports / name / f"{prefix}bench.v").read_text()
+        (folder / f"{prefix}bench.v").write_text(text.replace("$finish;", "all.passed();"))
+        sources += [f"{prefix}bench.v", str(exports / name / f"{name}.v")]
+        instances += f'  {prefix}bench #(.FOLDER("{exports / name}")) {name}_run ();\n'
+    (folder / "all.v").write_text(
+        f"module all;\n  integer left = {len(DESIGNS)};\n{instances}"
+        "  task passed; begin left = left - 1; if (left == 0) $finish; end endtask\nendmodule\n"
+    )
+    return sources
+
+
 @needs_icarus
-def test_the_bench_fails_on_wrong_weights_and_on_damaged_vectors(tmp_path):
-    export(tmp_path)
-    assert bench(tmp_path).returncode == 0
-    damage = {
-        "layer0_weights.mem": lambda lines: ["0", *lines[1:]],
-        "expected.hex": lambda lines: lines[:-1],
-        "counters.hex": lambda lines: ["ff", *lines[1:]],
-    }
-    for name, change in damage.items():
-        sound = (tmp_path / name).read_text()
-        (tmp_path / name).write_text("\n".join(change(sound.splitlines())))
-        done = bench(tmp_path)
-        assert (done.returncode != 0, "FAIL" in done.stdout) == (True, True), name
-        (tmp_path / name).write_text(sound)
+def test_exports_share_a_design_in_icarus_in_another_folder(exports, tmp_path):
+    sources = " ".join(all_in_one_design(exports, tmp_path))
+    done = run(f"iverilog -g2005 -o all.vvp {sources} && vvp all.vvp", tmp_path)
+    assert (done.returncode, done.stderr, done.stdout.count(PASS)) == (0, "", len(DESIGNS))
+
+
+def test_exports_and_their_benches_pass_verilators_lint_together(exports, tmp_path):
+    done = verilator(tmp_path, "--lint-only", "--timing", *all_in_one_design(exports, tmp_path))
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.slow
+def test_exports_share_a_design_in_verilator_in_another_folder(exports, tmp_path):
+    sources = all_in_one_design(exports, tmp_path)
+    made = verilator(tmp_path, "--main", "--cc", "--timing", "--Mdir", "made", *sources)
+    assert made.returncode == 0, made.stderr
+    include = verilator_root() / "include"
+    runtime = [include / f"verilated{part}.cpp" for part in ("", "_threads", "_timing")]
+    parts = [*runtime, *(tmp_path / "made").glob("*.cpp")]
+    (tmp_path / "all.cpp").write_text("".join(f'#include "{part}"\n' for part in parts))
+    flags = f"-std=c++20 -w -DVL_TIME_CONTEXT -I{include} -I{include / 'vltstd'} -pthread"
+    done = run(f"g++ {flags} all.cpp -o all && ./all", tmp_path)
+    assert (done.returncode, done.stdout.count(PASS)) == (0, len(DESIGNS)), done.stderr
+
+
+def test_the_waivers_leave_the_users_own_code_linted(exports, tmp_path):
+    design = exports / "slow" / "slow.v"
+    mine = "`timescale 1ns/1ps\nmodule m(input [3:0] a, output b);\nassign b = a;\nendmodule\n"
+    (tmp_path / "mine.v").write_text(mine)
+    (tmp_path / "joined.v").write_text(design.read_text() + mine)
+    for files in ([design, "mine.v"], ["joined.v"]):
+        done = verilator(tmp_path, "--lint-only", "-Wno-MULTITOP", *files)
+        assert re.findall(r"%Warning-(\w+)", done.stderr) == ["WIDTHTRUNC"]
+        assert "assign b = a" in done.stderr
+
+
+def test_a_name_starts_every_module_and_file_and_the_default_keeps_the_released_ones(exports):
+    files = sorted(path.name for path in (exports / "Fast_2").iterdir())
+    text = "".join(path.read_text() for path in (exports / "Fast_2").glob("*.v"))
+    modules = re.findall(r"^module \\?(\S+)", text, re.M)
+    assert modules and all(each.startswith("Fast_2") for each in (*files, *modules))
+    assert "(* top" not in text
+    released = "README.md bench.v ictus_detector.v samples.hex expected.hex layer0_weights.mem"
+    assert all((exports / "ictus_detector" / file).exists() for file in released.split())
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "",
+        "2a",
+        "a-b",
+        "a b",
+        "../a",
+        "a$",
+        "a\n",
+        "é",
+        "a" * 49,
+        "module",
+        "logic",
+        "clk",
+        "a_bench",
+    ],
+)
+def test_a_name_that_would_not_compile_is_refused(tmp_path, name):
+    with pytest.raises(InputError, match="the name"):
+        export(tmp_path / "out", name=name)
+    assert not (tmp_path / "out").exists()
+
+
+@needs_icarus
+def test_the_bench_fails_on_wrong_weights_and_on_damaged_vectors(exports, tmp_path):
+    folder = shutil.copytree(exports / "ictus_detector", tmp_path / "copy")
+    from_files = "-Dictus_detector_MEMORY_FOLDER='\".\"'"
+    assert [bench(folder, flags).stdout.count(PASS) for flags in ("", from_files)] == [1, 1]
+
+    def first_row(text):
+        return "ff" + text[text.index("\n") :]
+
+    def weights_inline(text):
+        start = text.index("layer0_weights.mem")
+        return text[:start] + re.sub(r"'h\w+;", "'hff;", text[start:], count=1)
+
+    damage = [
+        ("ictus_detector.v", weights_inline, "", "FAIL"),
+        ("layer0_weights.mem", first_row, "", "layer0_weights.mem is missing or changed"),
+        ("layer0_weights.mem", first_row, from_files, "FAIL: (step|address)"),
+        ("expected.hex", lambda text: text.rsplit("\n", 2)[0], "", "FAIL: step 199"),
+        ("counters.hex", first_row, "", "FAIL: address"),
+    ]
+    for name, change, flags, message in damage:
+        sound = (folder / name).read_text()
+        (folder / name).write_text(change(sound))
+        done = bench(folder, flags)
+        assert done.returncode and re.search(message, done.stdout), name
+        (folder / name).write_text(sound)
 
 
 def test_no_text_of_the_users_reaches_the_files(tmp_path):
