@@ -23,14 +23,17 @@ class EngineName(StrEnum):
     rtl = "rtl"
 
 
+EngineOption = Annotated[
+    EngineName, option("--engine", "The golden model, or the RTL in simulation.")
+]
+
+
 def command(
     *,
     model: ModelArgument,
     recording: RecordingArgument,
     outputs: AlarmOutputs,
-    engine: Annotated[
-        EngineName, option("--engine", "The golden model, or the RTL in simulation.")
-    ] = EngineName.golden,
+    engine: EngineOption = EngineName.golden,
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
@@ -53,10 +56,13 @@ def command(
 def _run_fpga(
     model: Path, path: Path, reading: ReadOptions, outputs: AlarmOutputs, engine: EngineName
 ) -> tuple[dict[str, Any], dict[str, Any]]:
+    from ictus.run.classify import warn_of_classifier
     from ictus.run.detection import detect, trace_arrays
     from ictus.run.engine import open_engine
 
-    feed = reading.feed(load_fpga_model(model), path, outputs.files)
+    detector = load_fpga_model(model)
+    warn_of_classifier(detector)
+    feed = reading.feed(detector, path, outputs.files)
     found = detect(feed, open_engine(engine, feed.model), keep_trace=bool(outputs.trace))
     result = {
         "engine": engine.value,

@@ -24,6 +24,10 @@ _REFRESH_S = 0.25
 _BAR_CELLS = 40
 _INTERRUPTED = 130
 
+VirtualTargetOption = Annotated[
+    TargetName, option("--target", "What `--port virtual` simulates: link or fast.")
+]
+
 
 def command(
     *,
@@ -31,9 +35,7 @@ def command(
     recording: RecordingArgument,
     port: Annotated[str, option("--port", PORT_HELP)],
     wire: WireOptions,
-    target: Annotated[
-        TargetName, option("--target", "What `--port virtual` simulates: link or fast.")
-    ] = "link",
+    target: VirtualTargetOption = "link",
     real_time: Annotated[
         bool, option("--real-time", "Send at the recording's pace, not at full speed.")
     ] = False,
@@ -44,12 +46,15 @@ def command(
     """Feed a recording to a board, and check its answers."""
     from ictus.boards.driver import BoardEngine
     from ictus.eeg.events import events_tsv, merged
+    from ictus.run.classify import warn_of_classifier
     from ictus.run.detection import replay, trace_arrays
     from ictus.run.sparsity import sparsity_json
     from ictus.sim.engines import connect
 
     refuse_overwriting(outputs.files, [model, recording, reading.labels])
-    feed = reading.feed(load_fpga_model(model), recording, outputs.files)
+    detector = load_fpga_model(model)
+    warn_of_classifier(detector)
+    feed = reading.feed(detector, recording, outputs.files)
     stream = feed.read()
     with connect(port, feed.model, wire.link, wire.baud, target) as board:
         board.load(feed.model)

@@ -1,0 +1,80 @@
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from ictus.golden import Network, model_to_json
+from ictus.sim.random_models import random_model
+
+
+def write_files(folder, *last):
+    model = random_model(3, "spikes", (5, 3), channels=9, extras=[[], last], window=16)
+    x = np.random.default_rng(0).random((12, 14, 9)) < 0.3
+    x[:, 0] = False
+    runs = [Network(model.layers).run(trial) for trial in x.swapaxes(0, 1)]
+    y = np.arange(14) % 3
+    (folder / "m.json").write_text(model_to_json(model))
+    np.savez(folder / "t.npz", x=x, y=y)
+    return SimpleNamespace(paths=(folder / "m.json", folder / "t.npz"), runs=runs, x=x, y=y)
+
+
+@pytest.fixture
+def files(tmp_path):
+    return write_files(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "flags", ["", "--engine rtl", "--port virtual", "--port virtual --link spi"]
+)
+def test_every_engine_gives_each_trials_counts_and_class(ictus, files, flags):
+    counts = np.array([run.spikes[-1].sum(0) for run in files.runs])
+    result = ictus("classify", *files.paths, *flags.split(), "--json").json
+    assert (result["counts"], result["classes"]) == (counts.tolist(), counts.argmax(1).tolist())
+    assert result["accuracy"] == np.mean(counts.argmax(1) == files.y)
+    assert result["accuracy"] == np.trace(result["confusion"]) / 14
+    assert result["silent"] == np.sum(counts.sum(1) == 0) > 0
+    assert len(result["undecided"]) == result["ties"] + result["silent"]
+    assert result["mismatches"] == (0 if flags else None)
+
+
+def test_the_text_tells_of_undecided_trials_and_of_missing_labels(ictus, files, tmp_path):
+    said = ictus("classify", *files.paths).out
+    for words in ("14 trial(s) of 12 steps", "0?", "no output spike", "label \\ class", "as wrong"):
+        assert words in said
+    np.save(tmp_path / "x.npy", files.x)
+    assert "no labels" in ictus("classify", files.paths[0], tmp_path / "x.npy").out
+
+
+def test_a_mismatch_gives_the_result_and_status_1(ictus, files, monkeypatch):
+    monkeypatch.setattr("ictus.sim.harness.model_image", lambda model: [])
+    outcome = ictus("classify", *files.paths, "--engine", "rtl", "--json")
+    assert (outcome.status, "trial 0, step 0" in outcome.err) == (1, True)
+    assert json.loads(outcome.out)["mismatches"] > 0
+
+
+@pytest.mark.parametrize("flags", ["--engine rtl --port virtual", "--link spi", "--readout last"])
+def test_flags_that_cannot_apply_are_refused(ictus, files, flags):
+    outcome = ictus("classify", *files.paths, *flags.split())
+    assert (outcome.status, outcome.out) == (2, "")
+
+
+@pytest.mark.parametrize("command", ["detect", "stream --port virtual"])
+def test_detect_and_stream_point_to_classify(ictus, files, tmp_path, command):
+    np.save(tmp_path / "one.npy", files.x[:, 1])
+    outcome = ictus(*command.split(), files.paths[0], tmp_path / "one.npy")
+    assert (outcome.status, "ictus classify" in outcome.err) == (0, True)
+    outcome = ictus(*command.split(), *files.paths)
+    assert (outcome.status, "ictus classify" in outcome.err) == (2, True)
+
+
+@pytest.mark.slow
+def test_the_digits_network_keeps_its_accuracy_on_the_virtual_board(ictus, data, tmp_path):
+    digits, model = data / "networks" / "digits", tmp_path / "m.json"
+    assert (
+        ictus("import", digits / "digits_b95.nir", "-o", model, "--reset", "subtract").status == 0
+    )
+    result = ictus("classify", model, digits / "test.npz", "--port", "virtual", "--json").json
+    with np.load(digits / "test.npz") as theirs:
+        snntorch = np.mean(theirs["snntorch_out"].sum(0).argmax(1) == theirs["y"])
+    assert (result["accuracy"], result["mismatches"]) == (pytest.approx(snntorch, abs=0.005), 0)
