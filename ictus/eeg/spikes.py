@@ -26,7 +26,10 @@ def read_spikes(path: Path, inputs: int) -> NDArray[np.int16]:
         if table.ndim == 1 and inputs == 1:
             table = table[:, None]
         if table.ndim != 2 or table.shape[1] != inputs or len(table) == 0:
-            raise InputError(f"the shape is {table.shape}, but the model takes steps x {inputs}")
+            cure = "; for steps x trials x inputs, use `ictus classify`" * (table.ndim > 2)
+            raise InputError(
+                f"the shape is {table.shape}, but the model takes steps x {inputs}{cure}"
+            )
         if table.dtype.kind not in "biuf":
             raise InputError(f"it holds {table.dtype}; expected 0 and 1")
         wrong = (table != 0) & (table != 1)

@@ -40,7 +40,7 @@ def read_trials(path: Path, inputs: int, classes: int | None = None) -> Trials:
         return check_trials(read_spikes(path, inputs), None, inputs)
     with naming(str(path)):
         check_file(path)
-        x, others = load_arrays(path)
+        x, others = load_arrays(path, prefer="x")
         if x.nbytes > MAX_ARCHIVE_BYTES:
             raise InputError(
                 f"the trials take more than {MAX_ARCHIVE_BYTES >> 30} GB; "

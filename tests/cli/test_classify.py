@@ -65,7 +65,7 @@ def test_detect_and_stream_point_to_classify(ictus, files, tmp_path, command):
     outcome = ictus(*command.split(), files.paths[0], tmp_path / "one.npy")
     assert (outcome.status, "ictus classify" in outcome.err) == (0, True)
     outcome = ictus(*command.split(), *files.paths)
-    assert (outcome.status, "ictus classify" in outcome.err) == (2, True)
+    assert (outcome.status, "ictus classify" in outcome.err.splitlines()[-1]) == (2, True)
 
 
 @pytest.mark.slow

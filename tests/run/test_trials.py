@@ -29,7 +29,7 @@ def test_spikes_read_the_same_however_they_were_saved(tmp_path, x):
 )
 @pytest.mark.parametrize("key", ["y", "Y", "labels"])
 def test_labels_read_the_same_however_they_were_saved(tmp_path, key, y):
-    assert read(tmp_path, x=X, other=X, **{key: y}).y.tolist() == Y.tolist()
+    assert read(tmp_path, x=X, spikes=~X, **{key: y}).y.tolist() == Y.tolist()
 
 
 def test_a_table_is_one_trial(tmp_path):

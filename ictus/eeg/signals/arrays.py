@@ -43,7 +43,9 @@ _DAMAGE = (
 )
 
 
-def load_arrays(path: Path) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
+def load_arrays(
+    path: Path, prefer: str = "samples"
+) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
     """The samples of a .npy or .npz file, and the archive's other arrays. Never a pickle."""
     try:
         with path.open("rb") as file:
@@ -56,13 +58,15 @@ def load_arrays(path: Path) -> tuple[NDArray[Any], dict[str, NDArray[Any]]]:
         raise
     except _DAMAGE as error:
         raise InputError(f"no NumPy file, or a damaged one ({error}); save it again") from error
+    if prefer in arrays:
+        return arrays.pop(prefer), arrays
     keys = [key for key in _SAMPLE_KEYS if key in arrays] or [
         key for key, array in arrays.items() if array.dtype.kind in "biuf" and array.size > 1
     ]
     if len(keys) != 1:
         raise InputError(
             f"cannot tell which array holds the samples ({', '.join(arrays) or 'it has none'}); "
-            "name that one `samples`"
+            f"name that one `{prefer}`"
         )
     return arrays.pop(keys[0]), arrays
 
