@@ -1,4 +1,4 @@
-"""Files over HTTP, with resume, retries and a checksum."""
+"""Files and parts of files over HTTP, with resume, retries and a checksum."""
 
 import hashlib
 import http.client
@@ -36,6 +36,10 @@ class _Retry(Exception):
 
 class NotThere(ToolError):
     """The server has no such file, or refuses it."""
+
+
+class NoRanges(ToolError):
+    """The server sends whole files only."""
 
 
 def sha256(path: Path) -> str:
@@ -91,6 +95,35 @@ class Mirror:
 
         return self._persist(name, attempt)
 
+    def read_range(self, name: str, start: int, stop: int) -> tuple[bytes, int | None]:
+        """Those bytes, or fewer if the file ends first, and the file's size if the server says."""
+        content, size = bytearray(), None
+
+        def attempt() -> bytes:
+            nonlocal size
+            had = start + len(content)
+            response = self._request(name, had, stop)
+            if response is None:
+                return bytes(content)
+            with response:
+                at, size = _extent(response)
+                if at > had:
+                    raise _Retry("the server sent another part than was asked for")
+                chunk = _first_chunk(response, size)
+                if response.status != 206:
+                    raise NoRanges(f"{self.url}/{name}: the server sends no parts of files")
+                end = stop if size is None else min(stop, size)
+                while chunk:
+                    content.extend(chunk[max(0, had - at) : end - at])
+                    at += len(chunk)
+                    self.received += len(chunk)
+                    chunk = _receive(response, advanced=at > had) if at < end else b""
+            if at < end:
+                raise _Retry(f"the part ended {end - at} bytes early", advanced=at > had)
+            return bytes(content)
+
+        return self._persist(name, attempt), size
+
     def download(self, name: str, digest: str, report: Callable[[float], None], part: Path) -> None:
         """Fill `part`, from where it stops, until it has that SHA-256. `report` gets the share."""
 
@@ -140,11 +173,7 @@ class Mirror:
             start, total = _extent(response)
             if start > had:
                 raise _Retry("the server sent another part than was asked for")
-            first = _receive(response, advanced=False)
-            if re.match(rb"\s*<(!doctype|html|head|body|\?xml)", first, re.IGNORECASE):
-                raise _Retry("the server sent a web page in place of the file")
-            if not first and total != 0:
-                raise _Retry("the connection closed before any data came")
+            first = _first_chunk(response, total)
             file.truncate(start)
             at, chunk = start, first
             while chunk and (total or at) <= limit:
@@ -161,11 +190,13 @@ class Mirror:
                 f"the connection closed after {at} of {total} bytes", advanced=start == had
             )
 
-    def _request(self, name: str, start: int) -> http.client.HTTPResponse | None:
+    def _request(
+        self, name: str, start: int, stop: int | None = None
+    ) -> http.client.HTTPResponse | None:
         """None when the server has nothing after `start`."""
         headers = {"User-Agent": f"ictus/{__version__}"}
-        if start:
-            headers["Range"] = f"bytes={start}-"
+        if start or stop:
+            headers["Range"] = f"bytes={start}-{stop - 1 if stop else ''}"
         request = urllib.request.Request(f"{self.url}/{quote(name)}", headers=headers)
         try:
             response: http.client.HTTPResponse = self._opener.open(request, timeout=self.timeout_s)
@@ -190,6 +221,15 @@ def _extent(response: http.client.HTTPResponse) -> tuple[int, int | None]:
     if not found:
         raise _Retry("the server sent a part without saying which")
     return int(found[1]), int(found[2]) if found[2] else None
+
+
+def _first_chunk(response: http.client.HTTPResponse, size: int | None) -> bytes:
+    first = _receive(response, advanced=False)
+    if re.match(rb"\s*<(!doctype|html|head|body|\?xml)", first, re.IGNORECASE):
+        raise _Retry("the server sent a web page in place of the file")
+    if not first and size != 0:
+        raise _Retry("the connection closed before any data came")
+    return first
 
 
 def _receive(response: http.client.HTTPResponse, advanced: bool) -> bytes:

@@ -1,28 +1,34 @@
 """Public databases, from PhysioNet or a mirror."""
 
+import hashlib
 import re
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from itertools import count
+from functools import partial
+from itertools import count, groupby
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ictus.eeg.download import Mirror, NotThere, sha256
+from ictus.eeg.download import Mirror, NoRanges, NotThere, sha256
+from ictus.eeg.excerpts import HEAD_BYTES, PROVENANCE, Excerpt, cut_list, text_files
 from ictus.eeg.labels.chbmit import read_summary, summary_spans
 from ictus.eeg.labels.files import MAX_MEGABYTES
 from ictus.eeg.labels.names import file_key
 from ictus.eeg.text import read_lines
 from ictus.errors import CheckFailed, IctusError, IctusWarning, InputError, ToolError
-from ictus.files import check_writable
+from ictus.files import check_writable, write_file
 from ictus.progress import progress
 
 CHBMIT_URL = "https://physionet.org/files/chbmit/1.0.0"
 EEGMMIDB_URL = "https://physionet.org/files/eegmmidb/1.0.0"
 SUMS = "SHA256SUMS.txt"
 SEIZURE_LIST = "RECORDS-WITH-SEIZURES"
+PUBLISHED_SUMS = "543c1e75edb0fb8e0ad16990bb57dc3ebb6ca972ee3f131ce63a14013f56afd4"
+"""The SHA-256 of PhysioNet's checksums of the cut list's records, joined by spaces."""
+_LARGEST_EXCERPT_BYTES = 8 << 20
 _EEGMMIDB_RUNS = range(1, 15)
 _FAILURES_IN_A_ROW = 3
 _SUM_LINE = re.compile(r"([0-9a-fA-F]{64}) [ *]?(?:\./)?(.+)")
@@ -36,7 +42,7 @@ class Fetched:
     folder: Path
     downloaded: list[str] = field(default_factory=list)
     present: list[str] = field(default_factory=list)
-    """Those that were there already, with the right checksum."""
+    """Those that were there already, and passed the check."""
     failed: dict[str, IctusError] = field(default_factory=dict)
     received_bytes: int = 0
 
@@ -56,9 +62,37 @@ def fetch_chbmit(
 ) -> Fetched:
     """Summaries and the records with seizures, or all records. No patient means every one."""
     with _fetching(folder, mirror, "CHB-MIT", "chb01", patients) as (run, chosen):
+        if cut := [patient for patient in chosen if (folder / patient / PROVENANCE).exists()]:
+            raise InputError(f"{folder / cut[0]} holds excerpts; name another folder with -o")
         for patient in chosen:
             run.fetch_patient(patient, everything)
     return run.result
+
+
+def fetch_excerpts(folder: Path, patients: Sequence[str], mirror: Mirror) -> Fetched:
+    """The cut list's excerpts. The mirror is not asked if all of them are there."""
+    check_writable(folder, folder=True)
+    listed = {patient: list(its) for patient, its in groupby(cut_list(), lambda e: e.patient)}
+    chosen = _among(_people(patients, "CHB-MIT", "chb01"), list(listed), "the cut list")
+    for patient in chosen:
+        _refuse_whole_records(folder / patient, listed[patient])
+    present = [e.name for patient in chosen for e in listed[patient] if e.is_at(folder / e.name)]
+    complete = len(present) == sum(len(listed[patient]) for patient in chosen)
+    sums = {} if complete else _fetch_sums(mirror)
+    run = _ExcerptRun(mirror, sums, Fetched(folder, present=present))
+    with _holding(run):
+        for patient in chosen:
+            run.fetch_excerpts(listed[patient])
+    return run.result
+
+
+def _refuse_whole_records(folder: Path, excerpts: Sequence[Excerpt]) -> None:
+    """They bear the excerpts' names, and the excerpts' summary would mislabel them."""
+    names = {f"{excerpt.record}.edf" for excerpt in excerpts}
+    for path in sorted(folder.glob("chb*.edf*")):
+        whole = path.name not in names or path.stat().st_size > _LARGEST_EXCERPT_BYTES
+        if path.suffix in (".edf", ".seizures") and whole:
+            raise InputError(f"{path} belongs to the whole database; name another folder with -o")
 
 
 def fetch_eegmmidb(
@@ -80,35 +114,56 @@ def _fetching(
 ) -> Iterator[tuple["_Run", list[str]]]:
     """Yields the folders of the people that `words` name. They are named as `first` is."""
     check_writable(folder, folder=True)
+    wanted, sums = _people(words, database, first), _fetch_sums(mirror)
+    person = first.rstrip("0123456789") + r"\d+/"
+    known = sorted({name.split("/")[0] for name in sums if re.match(person, name)})
+    if not known:
+        raise ToolError(f"{mirror.url}/{SUMS} lists nobody of {database}; check --url")
+    chosen, run = _among(wanted, known, "the database"), _Run(mirror, sums, Fetched(folder))
+    with _holding(run):
+        yield run, chosen
+
+
+def _people(words: Sequence[str], database: str, first: str) -> list[str]:
     prefix = first.rstrip("0123456789")
     wanted = []
     for word in words:
         if not (found := re.fullmatch(rf"(?:{prefix})?([0-9]{{1,3}})/?", word.strip(), re.I)):
             raise InputError(f"{word!r} is nobody in {database}; expected a name such as {first}")
         wanted.append(prefix + str(int(found[1])).zfill(len(first) - len(prefix)))
-    try:
-        sums = _read_sums(mirror.read(SUMS, _problem_with_sums))
-    except ToolError as error:
-        raise ToolError(f"{error}; check the network, and that --url holds {SUMS}") from error
-    known = sorted({name.split("/")[0] for name in sums if re.match(rf"{prefix}\d+/", name)})
-    if not known:
-        raise ToolError(f"{mirror.url}/{SUMS} lists nobody of {database}; check --url")
+    return list(dict.fromkeys(wanted))
+
+
+def _among(wanted: list[str], known: list[str], source: str) -> list[str]:
     if unknown := [name for name in wanted if name not in known]:
         has = ", ".join(known) if len(known) < 30 else f"{known[0]} to {known[-1]}"
-        raise InputError(f"the database has no {unknown[0]}; it has {has}")
+        raise InputError(f"{source} has no {unknown[0]}; it has {has}")
+    return wanted or known
+
+
+def _fetch_sums(mirror: Mirror) -> dict[str, str]:
+    try:
+        return _read_sums(mirror.read(SUMS, _problem_with_sums))
+    except ToolError as error:
+        raise ToolError(f"{error}; check the network, and that --url holds {SUMS}") from error
+
+
+@contextmanager
+def _holding(run: "_Run") -> Iterator[None]:
+    """Keep other fetches out of the run's folder."""
+    folder = run.result.folder
     folder.mkdir(parents=True, exist_ok=True)
     lock = FileLock(folder / ".fetching")
     try:
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(f"another fetch is writing to {folder}; wait for it to end") from None
-    run = _Run(mirror, sums, Fetched(folder))
     try:
-        yield run, list(dict.fromkeys(wanted)) or known
+        yield
     finally:
         lock.release()
         Path(lock.lock_file).unlink(missing_ok=True)
-    run.result.received_bytes = mirror.received
+    run.result.received_bytes = run.mirror.received
 
 
 def _lines(content: bytes) -> list[str]:
@@ -179,23 +234,116 @@ class _Run:
             self.result.present.append(name)
             report(1.0)
             return True
+
+        def download() -> None:
+            part = self._whole(name, report)
+            _set_aside(path)
+            part.replace(path)
+            report(1.0)
+
+        return self._attempt(name, download)
+
+    def _attempt(self, name: str, work: Callable[[], None]) -> bool:
+        """Enter in the result how it went."""
         if self.failures_in_a_row >= _FAILURES_IN_A_ROW:
             self.result.failed[name] = ToolError("not tried, since the server keeps failing")
             return False
-        part = path.with_name(f".{path.name}.part")
-        path.parent.mkdir(exist_ok=True)
         try:
-            self.mirror.download(name, digest, report, part)
+            work()
         except (ToolError, CheckFailed) as error:
             self.result.failed[name] = error
             self.failures_in_a_row += not isinstance(error, NotThere)
             return False
-        _set_aside(path)
-        part.replace(path)
         self.result.downloaded.append(name)
         self.failures_in_a_row = 0
-        report(1.0)
         return True
+
+    def _whole(self, name: str, report: Callable[[float], None]) -> Path:
+        """The checked file, under a hidden name."""
+        if name not in self.sums:
+            raise NotThere(f"{self.mirror.url}/{SUMS} does not list {name}")
+        path = self.result.folder / name
+        part = path.with_name(f".{path.name}.part")
+        path.parent.mkdir(exist_ok=True)
+        self.mirror.download(name, self.sums[name], report, part)
+        return part
+
+
+@dataclass
+class _ExcerptRun(_Run):
+    has_ranges: bool = True
+
+    def fetch_excerpts(self, excerpts: Sequence[Excerpt]) -> None:
+        """One patient's."""
+        missing = [excerpt for excerpt in excerpts if excerpt.name not in self.result.present]
+        if len(missing) < len(excerpts):
+            self._label(excerpts)
+        with progress(excerpts[0].patient, len(missing)) as advance:
+            for excerpt in missing:
+                store = partial(self._store, excerpt, excerpts, _by_share(advance))
+                self._attempt(excerpt.name, store)
+
+    def _label(self, excerpts: Sequence[Excerpt]) -> None:
+        for name, text in text_files(excerpts).items():
+            _place(self.result.folder / name, text.encode())
+
+    def _store(
+        self, excerpt: Excerpt, siblings: Sequence[Excerpt], report: Callable[[float], None]
+    ) -> None:
+        try:
+            content = self._by_ranges(excerpt) or self._from_whole(excerpt, report)
+        except CheckFailed as error:
+            place = f"{self.mirror.url}/{excerpt.name}: "
+            raise CheckFailed(place + str(error).removeprefix(place)) from error
+        self._label(siblings)  # first, so that no excerpt is ever without its labels
+        _place(self.result.folder / excerpt.name, content)
+        report(1.0)
+
+    def _by_ranges(self, excerpt: Excerpt) -> bytes | None:
+        """None if it takes the whole file."""
+        if not self.has_ranges:
+            return None
+        retries = min(self.mirror.retries, 1)  # what comes wrong twice is wrong on the server
+        while True:
+            try:
+                head, size = self.mirror.read_range(excerpt.name, 0, HEAD_BYTES)
+                return excerpt.cut_from(head, size, partial(self._range, excerpt.name))
+            except NoRanges as error:
+                message = f"{error}, so whole records are fetched, at 40 MB or more each"
+                warnings.warn(message, IctusWarning, stacklevel=2)
+                self.has_ranges = False
+                return None
+            except CheckFailed as error:
+                if (retries := retries - 1) >= 0:
+                    continue
+                if not self._lists_the_published_sums():
+                    raise
+                message = f"{excerpt.name}: {error}; fetching the whole record, for its checksum"
+                warnings.warn(message, IctusWarning, stacklevel=2)
+                return None
+
+    def _range(self, name: str, start: int, stop: int) -> bytes:
+        return self.mirror.read_range(name, start, stop)[0]
+
+    def _from_whole(self, excerpt: Excerpt, report: Callable[[float], None]) -> bytes:
+        part = self._whole(excerpt.name, report)
+        try:
+            with part.open("rb") as file:
+
+                def read(start: int, stop: int) -> bytes:
+                    file.seek(start)
+                    return file.read(stop - start)
+
+                # What has the published checksum is the database, whatever our sketch of it says.
+                checked = not self._lists_the_published_sums()
+                head, size = read(0, HEAD_BYTES), part.stat().st_size
+                return excerpt.cut_from(head, size, read, checked=checked)
+        finally:
+            part.unlink()
+
+    def _lists_the_published_sums(self) -> bool:
+        listed = " ".join(self.sums.get(excerpt.name, "") for excerpt in cut_list())
+        return hashlib.sha256(listed.encode()).hexdigest() == PUBLISHED_SUMS
 
 
 def _by_share(advance: Callable[[float], None]) -> Callable[[float], None]:
@@ -207,6 +355,13 @@ def _by_share(advance: Callable[[float], None]) -> Callable[[float], None]:
         shown = share
 
     return report
+
+
+def _place(path: Path, content: bytes) -> None:
+    check_writable(path)
+    if not (path.is_file() and path.read_bytes() == content):
+        _set_aside(path)
+        write_file(path, content)
 
 
 def _set_aside(path: Path) -> None:

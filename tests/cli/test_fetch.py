@@ -1,14 +1,8 @@
-"""Only ever against a server of this file's own, on the loopback address."""
+"""Only ever against the tests' own server, on the loopback address."""
 
-import hashlib
 import random
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import unquote
 
 import pytest
-
-from ictus.eeg import download, fetch
 
 RECORD = "chb01/chb01_02+.edf"
 SUMMARY = (
@@ -27,42 +21,10 @@ FILES = {
 WANTED = ["chb01/chb01-summary.txt", RECORD, f"{RECORD}.seizures"]
 
 
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        server, name = self.server, unquote(self.path.removeprefix("/db/"))
-        start = int(self.headers.get("Range", "bytes=0-")[6:-1])
-        server.requests.append((name, start))
-        fault = server.faults[name].pop(0) if server.faults.get(name) else None
-        sums = "".join(f"{hashlib.sha256(v).hexdigest()} {k}\n" for k, v in server.files.items())
-        content = {**server.files, "SHA256SUMS.txt": sums.encode()}.get(name)
-        if fault == "silence":
-            return
-        if content is None or isinstance(fault, int) or start >= len(content):
-            self.send_error(fault or (404 if content is None else 416))
-            return
-        content = {"page": b"<html>Sign in</html>", "wrong": content[::-1]}.get(fault, content)
-        start = 0 if fault in ("page", "no ranges") else start
-        self.send_response(206 if start else 200)
-        if start:
-            self.send_header("Content-Range", f"bytes {start}-{len(content) - 1}/{len(content)}")
-        self.send_header(
-            "Content-Length", str(1 << 40 if fault == "huge" else len(content) - start)
-        )
-        self.end_headers()
-        self.wfile.write(content[start : start + 30_000 if fault in ("cut", "huge") else None])
-
-    def log_message(self, *_):
-        pass
-
-
 @pytest.fixture
-def server(monkeypatch):
-    monkeypatch.setattr(download, "FIRST_PAUSE_S", 0)
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.files, server.faults, server.requests = dict(FILES), {}, []
-        threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
-        yield server
-        server.shutdown()
+def server(mirror):
+    mirror.files = dict(FILES)
+    return mirror
 
 
 @pytest.fixture
@@ -71,9 +33,8 @@ def home(tmp_path):
 
 
 @pytest.fixture
-def run(ictus, server, home, monkeypatch):
-    url = f"http://127.0.0.1:{server.server_port}/db/"
-    monkeypatch.setattr(fetch, "CHBMIT_URL", url)
+def run(ictus, server, home):
+    url = server.url
     return lambda *more: ictus("fetch", "chbmit", "--url", url, "-o", home, "--retries", 2, *more)
 
 
@@ -177,8 +138,6 @@ def test_eegmmidb_by_subject_and_run_into_a_folder_of_its_name(
 ):
     names = [f"S{s:03}/S{s:03}R{run:02}.edf" for s in (1, 2, 109) for run in (1, 2, 14)]
     server.files = {name: name.encode() for name in (*names, "S001/S001R01.edf.event", "RECORDS")}
-    url = f"http://127.0.0.1:{server.server_port}/db/"
-    monkeypatch.setattr(fetch, "EEGMMIDB_URL", url)
     monkeypatch.chdir(tmp_path)
     assert ictus("fetch", "eegmmidb", "s001", "--json").json["downloaded"] == names[:3]
     result = ictus("fetch", "eegmmidb", "--runs", "1", "--json").json

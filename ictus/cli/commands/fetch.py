@@ -34,6 +34,10 @@ def command(
     everything: Annotated[
         bool, option("--all", "For chbmit: the records without a seizure too.")
     ] = False,
+    excerpts: Annotated[
+        bool,
+        option("--excerpts", "For chbmit: only the minutes that the manual's figures come from."),
+    ] = False,
     runs: Annotated[
         str | None, option("--runs 1,2,3", "For eegmmidb: only these of its 14 runs.")
     ] = None,
@@ -43,7 +47,15 @@ def command(
     ] = 30,
     json: JsonFlag = False,
 ) -> None:
-    """Download a public database, checked by SHA-256. Run it again to resume."""
+    """Download a public database, or excerpts of it, and check what comes.
+
+    Run it again to resume. A file gets its name only once it has passed: a whole file by
+    SHA256SUMS.txt, an excerpt by its distance from the listed EEG. A file in the way that differs
+    is kept as NAME.old. The exit status is 1 if a check kept failing, and 3 if the server did.
+
+    chbmit is the CHB-MIT Scalp EEG Database (Shoeb 2009; Guttag 2010; ODC-By 1.0), and eegmmidb
+    the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004). Both are on PhysioNet.
+    """
     from ictus.eeg import fetch
     from ictus.eeg.download import Mirror
 
@@ -56,11 +68,15 @@ def command(
     numbers = split_list(runs, "--runs") if runs is not None else []
     if (numbers and name != "eegmmidb") or not all(map(str.isdecimal, numbers)):
         raise InputError(f"--runs {runs}: expected numbers such as 1,2,3, and only for eegmmidb")
+    if excerpts and (everything or name != "chbmit"):
+        raise InputError("--excerpts is only for chbmit, and does not go with --all")
     mirror, output = (
         Mirror(homes[name] if url is None else url, retries, timeout),
         output or Path(name),
     )
-    if name == "chbmit":
+    if excerpts:
+        result = fetch.fetch_excerpts(output, patients or [], mirror)
+    elif name == "chbmit":
         result = fetch.fetch_chbmit(output, patients or [], mirror, everything=everything)
     else:
         result = fetch.fetch_eegmmidb(output, patients or [], mirror, list(map(int, numbers)))
