@@ -5,14 +5,42 @@ import importlib
 import pkgutil
 import sys
 import warnings
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from ictus import __version__
 from ictus.cli import commands
 from ictus.cli.options import with_groups_spread
 from ictus.errors import IctusWarning, exit_on_error
+
+GROUPS = {
+    "Start here": ("demo",),
+    "Get recordings": ("fetch", "inspect"),
+    "Train and score a detector": ("train", "detect", "evaluate", "sweep", "compare"),
+    "Exchange networks with other tools": ("import", "classify", "export"),
+    "Verify and build the hardware": ("verify", "sparsity", "build", "targets"),
+    "Run it on a board": ("flash", "board", "stream", "monitor"),
+    "Time the tools": ("bench",),
+}
+"""In the order of the work. A command that is in none is listed last."""
+
+
+class _GroupedHelp(TyperGroup):
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        """Each with the whole first paragraph of its help."""
+        left = {name: command.help or "" for name, command in self.commands.items()}
+        width = max(map(len, left))
+        for title, names in (*GROUPS.items(), ("Other commands", tuple(left))):
+            rows = [
+                (name.ljust(width), " ".join(left.pop(name).partition("\n\n")[0].split()))
+                for name in names
+                if name in left
+            ]
+            if rows:
+                with formatter.section(title):
+                    formatter.write_dl(rows)
 
 
 def _show_version(wanted: bool) -> None:
@@ -37,6 +65,7 @@ def make_app(arguments: list[str] | None = None) -> typer.Typer:
     """With `arguments`, only a command that they name gets its options, which saves time."""
     # Plain help: rendering it through rich would double the start-up time.
     app = typer.Typer(
+        cls=_GroupedHelp,
         add_completion=False,
         no_args_is_help=True,
         rich_markup_mode=None,
