@@ -1,24 +1,31 @@
 # Every target makes .venv from the pinned versions when it is missing.
+# On Linux, pip's usual PyTorch may bring gigabytes of CUDA, which Ictus does not need. For the CPU
+# build, add TORCH_INDEX=URL, with the --index-url that PyTorch's install page gives for CPU.
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist loadfile
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -q -rfEs -n auto --dist loadfile
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SIMULATOR ?= verilator
 MODEL ?= out/demo/model.json
 
-.PHONY: demo test test-slow sim formal mutate random bitstream bench docs pictures figures lint clean
+.PHONY: demo data test test-slow sim formal mutate random bitstream bench docs pictures figures lint clean
 
 demo: $(READY)
 	$(BIN)/ictus demo -o out/demo
 
+data: $(READY)
+	$(BIN)/ictus fetch chbmit --excerpts -o data/chbmit $(if $(MIRROR),--url "$(MIRROR)")
+
 test: $(READY)
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow" $(if $(COVERAGE),--cov)
 
 test-slow: $(READY)
 	$(PYTEST) -m slow
 
 sim: $(READY)
-	$(BIN)/python -m ictus.sim.regression -o out/sim --simulator $(SIMULATOR) $(if $(WAVES),--waves) $(ONLY)
+	$(BIN)/python -m ictus.sim.regression -o out/sim --simulator $(SIMULATOR) $(if $(WAVES),--waves) \
+		$(if $(PATIENT),--patient "$(PATIENT)") $(ONLY)
 
 formal: $(READY)
 	$(BIN)/python -m ictus.sim.formal -o out/formal $(ONLY)
@@ -61,5 +68,6 @@ out/demo/model.json: | $(READY)
 
 $(READY): pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e ".[all,dev]"
+	$(if $(TORCH_INDEX),$(PIP_INSTALL) -c constraints.txt --no-deps --index-url "$(TORCH_INDEX)" torch)
+	$(PIP_INSTALL) -c constraints.txt -e ".[all,dev]"
 	touch $@

@@ -4,7 +4,6 @@ import os
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 from xml.etree import ElementTree
@@ -13,47 +12,14 @@ import numpy as np
 import typer
 
 from ictus import tools
-from ictus.eeg import Stream, find_records
+from ictus.eeg import Stream
 from ictus.eeg.synthetic import write_patient
 from ictus.errors import CheckFailed, InputError, exit_on_error
 from ictus.files import write_file
-from ictus.golden import Model, detect, model_to_json
-from ictus.run.feed import stream_for
+from ictus.golden import Model, model_to_json
 from ictus.sim.benches.catalog import BENCHES, STREAM_VARIABLE
 from ictus.sim.benches.runner import build_bench, make_case, problem_of, run_bench
-
-_PATIENTS = {"paper": "chb01", "slope": "chb03", "wearable": "chb02"}
-_BEFORE_ONSET_S, _AFTER_ONSET_S = 9, 10
-
-
-def data_folder() -> Path | None:
-    folder = os.environ.get("ICTUS_DATA")
-    if folder and not (Path(folder) / "chbmit").is_dir():
-        raise InputError(f"ICTUS_DATA={folder} has no folder chbmit; correct it or unset it")
-    return Path(folder) if folder else None
-
-
-def onset_stream(preset_name: str) -> tuple[Model, Stream]:
-    """A patient's model, and the seconds around a seizure onset of the record that it left out."""
-    from ictus.train import preset, train_on_records
-
-    with tempfile.TemporaryDirectory() as scratch:
-        data = data_folder()
-        folder = data / "chbmit" / _PATIENTS[preset_name] if data else write_patient(scratch)
-        left_out, *others = find_records([folder]).records
-        recipe = preset(preset_name, epochs=40, synthetic_negatives=False)
-        model = train_on_records(others, recipe).model
-        stream = stream_for(model, left_out)
-    ((onset_s, _), *_) = stream.seizures or ()
-    start = round(max(0, onset_s - _BEFORE_ONSET_S) * stream.rate_hz)
-    steps = round((_BEFORE_ONSET_S + _AFTER_ONSET_S) * stream.rate_hz)
-    stream = replace(stream, samples=stream.samples[start : start + steps], seizures=None)
-    # This bench judges the hardware and not the detector, so the threshold is set to be crossed.
-    counts = detect(model, [stream.samples])[0].count[model.window - 1 :]
-    threshold = (int(counts.min()) + int(counts.max()) + 1) // 2
-    release = threshold // 2 if preset_name == "wearable" else None
-    return replace(model, alarm_threshold=threshold, release_threshold=release), stream
-
+from ictus.sim.recordings import onset_stream, usual_patient
 
 _PRESETS = {
     "recorded_paper": "paper",
@@ -82,17 +48,24 @@ def _run(
     return run_bench(name, built, folder, simulator=simulator, environment=environment, waves=waves)
 
 
-def run_regression(names: list[str], output: Path, simulator: str, waves: bool) -> int:
+def _recorded(preset: str, patient: Path | None) -> tuple[Model, Stream]:
+    patient = patient or usual_patient(preset)
+    source = patient or "synthetic EEG; `make data` fetches real recordings"
+    print(f"Recorded stream for {preset}: {source}", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        return onset_stream(preset, patient or write_patient(scratch))
+
+
+def run_regression(
+    names: list[str], output: Path, simulator: str, waves: bool, patient: Path | None = None
+) -> int:
     """Returns the number of failed tests."""
     if simulator not in ("verilator", "icarus"):
         raise InputError(f"unknown simulator {simulator!r}; choose verilator or icarus")
     if simulator == "icarus":
         tools.find("iverilog", "install Icarus Verilog, or use Verilator")
     presets = {_PRESETS[name] for name in names if name in _PRESETS}
-    if presets:
-        source = "CHB-MIT excerpts" if data_folder() else "synthetic EEG (ICTUS_DATA is not set)"
-        print(f"Recorded streams: {source}", flush=True)
-    recorded = {preset: onset_stream(preset) for preset in sorted(presets)}
+    recorded = {preset: _recorded(preset, patient) for preset in sorted(presets)}
 
     def run(name: str) -> list[ElementTree.Element]:
         started = time.monotonic()
@@ -121,12 +94,15 @@ def main(
     output: Annotated[Path, typer.Option("-o", "--output")] = Path("out/sim"),
     simulator: str = "verilator",
     waves: Annotated[bool, typer.Option("--waves", help="Write dump.vcd for each bench.")] = False,
+    patient: Annotated[
+        Path | None, typer.Option(help="The folder that the recorded streams come from.")
+    ] = None,
 ) -> None:
     every = [*BENCHES, "soc"]
     names = [name for name in every if name.startswith(tuple(only or [""]))]
     if not names:
         raise InputError(f"no bench is named so; choose from {', '.join(every)}")
-    if run_regression(names, output, simulator, waves):
+    if run_regression(names, output, simulator, waves, patient):
         raise CheckFailed(f"the regression failed; see {output / 'results.xml'}")
 
 

@@ -1,7 +1,7 @@
 """Fixtures that every test folder shares."""
 
 import json
-import os
+import lzma
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,9 +12,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ictus.eeg import DEFAULT_CHANNELS, read_recording
+from ictus.eeg.excerpts import cut_list
 from ictus.eeg.synthetic import write_patient
 from ictus.golden import Detector, Layer, model_to_json
 from ictus.sim.random_models import random_model
+from ictus.sim.recordings import data_folder
+
+TESTS = Path(__file__).parent
 
 settings.register_profile(
     "seeded",
@@ -28,18 +32,30 @@ settings.load_profile("seeded")
 
 
 def pytest_report_header():
-    data = os.environ.get("ICTUS_DATA")
-    return f"recordings: {data}" if data else "recordings: synthetic only (ICTUS_DATA is not set)"
+    return f"recordings: {data_folder(TESTS.parent) or 'synthetic only'}"
+
+
+@dataclass
+class RealData:
+    """`data / "bonn/Z"` is that path, or skips the test if the set `bonn` is not there."""
+
+    root: Path | None
+
+    def __truediv__(self, below):
+        __tracebackhide__ = True
+        name = Path(below).parts[0]
+        if name == "chbmit":
+            if not (self.root and all((self.root / name / e.name).exists() for e in cut_list())):
+                pytest.skip("needs all the CHB-MIT excerpts: run `make data`")
+        elif not (self.root and (self.root / name).is_dir()):
+            place = self.root or "data"
+            pytest.skip(f"needs {place}/{name}, which `make data` cannot fetch: see docs/data.md")
+        return self.root.resolve() / below
 
 
 @pytest.fixture(scope="session")
 def data():
-    """The folder of real recordings. Tests that ask for it are skipped without one."""
-    if not os.environ.get("ICTUS_DATA"):
-        pytest.skip("needs real recordings: set ICTUS_DATA")
-    folder = Path(os.environ["ICTUS_DATA"]).resolve()
-    assert folder.is_dir(), f"ICTUS_DATA={folder} is not a folder"
-    return folder
+    return RealData(data_folder(TESTS.parent))
 
 
 @dataclass
@@ -69,15 +85,15 @@ def ictus(capsys):
 
 
 @pytest.fixture(scope="session")
-def syntzulu(data):
+def syntzulu():
     """What SYNtzulu's own RTL did on random weights: five cases."""
 
     def bits(strings):
         return np.array([[bit == "1" for bit in string] for string in strings])
 
     cases = []
-    for path in sorted((data / "syntzulu").glob("*.json")):
-        case = json.loads(path.read_text())
+    for path in sorted((TESTS / "syntzulu").glob("*.json.xz")):
+        case = json.loads(lzma.decompress(path.read_bytes()))
         settings = (case["parameters"]["decay"], case["parameters"]["threshold"])
         cases.append(
             SimpleNamespace(
