@@ -1,0 +1,45 @@
+name: CI
+
+on:
+  push:
+    branches: [main]
+  pull_request:
+
+permissions:
+  contents: read
+
+concurrency:
+  group: ${{ github.workflow }}-${{ github.ref }}
+  cancel-in-progress: true
+
+jobs:
+  check:
+    runs-on: ubuntu-24.04
+    timeout-minutes: 60
+    strategy:
+      fail-fast: false
+      matrix:
+        python: ["3.11", "3.12", "3.13"]
+    env:
+      # Optional variables of the repository: see the Makefile and docs/data.md.
+      TORCH_INDEX: ${{ vars.TORCH_INDEX }}
+      MIRROR: ${{ vars.CHBMIT_MIRROR }}
+    steps:
+      - uses: actions/checkout@v4
+      - uses: actions/setup-python@v5
+        with:
+          python-version: ${{ matrix.python }}
+      - name: Install a second simulator and a second compiler, for the tests
+        run: |
+          sudo apt-get update -qq
+          sudo apt-get install -y -qq iverilog gcc-riscv64-unknown-elf
+      - uses: actions/cache@v4
+        with:
+          path: data
+          key: excerpts-${{ hashFiles('ictus/eeg/excerpts.csv') }}
+      - run: make lint
+      - run: make data
+      - run: make test COVERAGE=1
+      - run: make sim
+      - run: make formal
+      - run: make test-slow
