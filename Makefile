@@ -43,7 +43,7 @@ bench: $(READY)
 	$(BIN)/ictus bench
 
 docs: $(READY)
-	$(BIN)/mkdocs build --strict
+	$(BIN)/python -m mkdocs build --strict
 
 pictures: $(READY)
 	$(BIN)/python docs/tools/pictures.py
