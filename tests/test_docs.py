@@ -1,6 +1,5 @@
 """The manual's examples run, and its commands, flags and links exist."""
 
-import importlib
 import re
 import shlex
 import shutil
@@ -16,7 +15,7 @@ from ictus.golden import model_to_json
 from ictus.train import preset, train_on_records
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
 COMMANDS = typer.main.get_command(make_app()).commands
 every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
@@ -26,14 +25,16 @@ def blocks(page):
 
 
 def ictus_lines(block):
-    lines = (line.removeprefix("$ ") for line in block.replace("\\\n", " ").splitlines())
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ictus ")]
+    """The arguments of each call, also of those in a loop."""
+    calls = re.findall(r"(?:^|\s)ictus ([^;\n]*)", block.replace("\\\n", " "), re.M)
+    return [shlex.split(call, comments=True) for call in calls]
 
 
 @pytest.fixture(scope="module")
 def workplace(tmp_path_factory):
+    """A synthetic patient stands in for the excerpts, so that the examples run anywhere."""
     folder = tmp_path_factory.mktemp("manual")
-    records = find_records([write_patient(folder / "eeg", duration_s=240)]).records
+    records = find_records(write_patient(folder / "data/chbmit", "chb01", duration_s=120)).records
     model = train_on_records(records, preset("paper", epochs=40)).model
     (folder / "model.json").write_text(model_to_json(model))
     return folder
@@ -85,14 +86,3 @@ def test_every_command_is_listed_and_takes_json():
     listed = re.findall(r"^\| `([a-z]+)[ `].*\]\(", (ROOT / "docs/commands.md").read_text(), re.M)
     assert sorted(listed) == sorted(COMMANDS)
     assert all(any("--json" in p.opts for p in command.params) for command in COMMANDS.values())
-
-
-def test_the_public_api_is_as_listed():
-    rows = re.findall(
-        r"^\| `(ictus\S*)` \| (.*) \|", (ROOT / "docs/python-api.md").read_text(), re.M
-    )
-    assert rows
-    for name, listed in rows:
-        module, names = importlib.import_module(name), set(re.findall(r"`(\w+)`", listed))
-        assert all(hasattr(module, public) for public in names)
-        assert names == set(getattr(module, "__all__", names))

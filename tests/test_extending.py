@@ -1,4 +1,4 @@
-"""An encoder from outside the product, written as docs/extending.md says, and nothing else."""
+"""An encoder from outside the product, written as CONTRIBUTING.md says, and nothing else."""
 
 import shutil
 import subprocess

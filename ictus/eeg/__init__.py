@@ -1,4 +1,4 @@
-"""Recordings, their labels, and the folders that hold them."""
+"""Recordings, their labels, and the folders that they lie in."""
 
 from ictus.eeg.dataset import Dataset, Record, find_records
 from ictus.eeg.montage import DEFAULT_CHANNELS

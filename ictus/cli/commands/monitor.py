@@ -29,7 +29,7 @@ def command(
     model: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[MODEL]", help="Adds seconds and channel names, and is held against the image."
+            metavar="[MODEL]", help="Adds seconds and channel names, and must match the image."
         ),
     ] = None,
     recording: Annotated[

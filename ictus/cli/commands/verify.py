@@ -28,7 +28,7 @@ def command(
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
-    """Hold the simulated hardware against the golden model."""
+    """Compare the simulated hardware with the golden model."""
     from ictus.run.feed import Streams
     from ictus.sim.verify import verify
 
