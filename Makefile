@@ -57,8 +57,9 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	tree=$$(mktemp -d) && trap 'rm -rf "$$tree"' EXIT && here="$$PWD" && \
 	cp -pR ictus "$$tree" && cp -pR golden quant hw firmware boards sim "$$tree/ictus" && \
+	cp -pR docs/tools "$$tree/manual" && \
 	cd "$$tree" && "$$here/$(BIN)/mypy" --config-file "$$here/pyproject.toml" \
-		--cache-dir "$$here/.mypy_cache" -p ictus
+		--cache-dir "$$here/.mypy_cache" -p ictus -p manual
 
 clean:
 	rm -rf out build ictus.egg-info

@@ -38,6 +38,7 @@ jobs:
           path: data
           key: excerpts-${{ hashFiles('ictus/eeg/excerpts.csv') }}
       - run: make lint
+      - run: make docs
       - run: make data
       - run: make test COVERAGE=1
       - run: make sim
