@@ -91,7 +91,8 @@ def _calibration_page() -> str:
 def _settings_page() -> str:
     page = "# Reference model settings\n\nThe keys of `--set KEY=VALUE`, with their defaults. "
     page += "`published` is what `--set size=published` changes.\n\n"
-    for kind in [ModelSettings, *SETTINGS.values()]:
+    kinds: list[type[ModelSettings]] = [ModelSettings, *SETTINGS.values()]
+    for kind in kinds:
         keys = [key for key in kind.__annotations__ if key in kind.model_fields]
         keys += ["published"] if kind.published else []
         page += _entry(
