@@ -11,10 +11,15 @@ from ictus.errors import CheckFailed, InputError
 from ictus.golden.encoders.base import Active, active_inputs
 from ictus.golden.model import FloatLayer
 from ictus.golden.network import Membranes, Network
-from ictus.quant.float_network import FloatNetwork
+from ictus.quant.float_network import FloatNetwork, check_table
 from ictus.run.engine import walk
 
 _COUNT_STEPS = 256
+
+
+def stretch_counts(spikes: NDArray[Any]) -> NDArray[np.int32]:
+    """The spikes of each stretch of 256 steps. Steps are the first axis."""
+    return np.add.reduceat(spikes, np.arange(0, len(spikes), _COUNT_STEPS), dtype=np.int32)
 
 
 @dataclass(frozen=True)
@@ -22,16 +27,20 @@ class Quantization:
     """Figures of the last layer's spikes, over `steps` steps."""
 
     steps: int
+    """How many were compared."""
     agreement: float
     """The share of outputs that are the same in both. A spike that is a step late counts twice."""
     count_agreement: float
     """Over stretches of 256 steps: the sum of the smaller spike count over that of the larger."""
     float_rate: float
+    """The share of the float network's outputs that are spikes."""
     rate: float
+    """That share for the integer network."""
     saturations: int
     """Membrane updates, in all layers, that saturated or wrapped."""
 
     def to_json(self) -> dict[str, Any]:
+        """The fields, by name."""
         return asdict(self)
 
     def check(self) -> None:
@@ -71,8 +80,7 @@ class SideBySide:
         return outputs
 
     def _tally(self, expected: NDArray[np.bool_], found: NDArray[np.bool_]) -> None:
-        starts = np.arange(0, len(found), _COUNT_STEPS)
-        counts = np.array([np.add.reduceat(x, starts, dtype=np.int32) for x in (expected, found)])
+        counts = np.array([stretch_counts(expected), stretch_counts(found)])
         self._steps += len(found)
         self._same += int(np.count_nonzero(expected == found))
         self._smaller += int(counts.min(axis=0).sum())
@@ -97,14 +105,15 @@ class SideBySide:
 def compare(
     float_layers: Sequence[FloatLayer], network: Network, pieces: Iterable[ArrayLike]
 ) -> Quantization:
-    """Run both on each piece of spikes, steps x inputs, from a reset."""
+    """Run a float network and its integer model side by side.
+
+    Args:
+        float_layers: The layers before rounding.
+        network: The layers after it.
+        pieces: Tables of 0 and 1, steps x inputs. Each is run from a reset.
+    """
     comparison = SideBySide(float_layers, network)
     for piece in pieces:
-        spikes = np.asarray(piece, np.bool_)
-        if spikes.ndim != 2 or spikes.shape[1] != network.sizes[0]:
-            raise InputError(
-                f"spikes have shape {spikes.shape}; expected steps x {network.sizes[0]}"
-            )
-        for block in walk([spikes], comparison):
+        for block in walk([check_table(piece, network.sizes[0])], comparison):
             comparison.run(active_inputs(block.samples))
     return comparison.result()

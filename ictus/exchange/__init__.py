@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from ictus.exchange.agreement import LayerAgreement
 from ictus.exchange.convert import Imported
 from ictus.exchange.nir_export import export_nir
 from ictus.exchange.nir_import import import_nir
@@ -10,7 +11,14 @@ from ictus.exchange.verilog import export_verilog
 if TYPE_CHECKING:
     from ictus.exchange.snntorch_import import import_snntorch
 
-__all__ = ["Imported", "export_nir", "export_verilog", "import_nir", "import_snntorch"]
+__all__ = [
+    "Imported",
+    "LayerAgreement",
+    "export_nir",
+    "export_verilog",
+    "import_nir",
+    "import_snntorch",
+]
 
 
 def __getattr__(name: str) -> Any:

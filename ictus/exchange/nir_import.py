@@ -1,28 +1,28 @@
-"""A NIR graph of dense and LIF layers, as a model."""
+"""A NIR graph of dense layers of neurons, as a model."""
 
-import json
 import os
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
-from ictus.errors import InputError
-from ictus.exchange.convert import Imported, Probe, convert, measure
-from ictus.exchange.nir_export import METADATA_KEY
-from ictus.exchange.source import SourceLayer, Synapses, run_source
-from ictus.extras import require
-from ictus.golden import Model, model_from_json, widths
-
-DEFAULT_RATE_HZ = 256
-MAX_BYTES = 256 << 20
-"""Of a graph's arrays once unpacked."""
-
-_SNNTORCH_STEP_S = 1e-4
-
-Chain = list[tuple[str, Any]]
+from ictus.errors import CheckFailed, InputError
+from ictus.exchange import agreement
+from ictus.exchange.agreement import Probe
+from ictus.exchange.convert import Imported, Rounding, convert, report
+from ictus.exchange.nir_conventions import (
+    CONVENTIONS,
+    SNNTORCH_STEP_S,
+    may_zero_late,
+    own_step,
+    recognise,
+)
+from ictus.exchange.nir_export import METADATA_KEY, restore
+from ictus.exchange.nir_graph import Graph, Population, read_graph
+from ictus.exchange.source import DEFAULT_RATE_HZ, Source, float_layer
+from ictus.golden import FloatLayer, Layer, Model, Network, widths
+from ictus.golden.layer import LayerReset
 
 
 def import_nir(
@@ -32,188 +32,214 @@ def import_nir(
     reset: str | None = None,
     reset_delay: bool | None = None,
     spikes: Probe = None,
+    exporter: str | None = None,
+    rounding: Rounding = "auto",
+    force: bool = False,
 ) -> Imported:
-    """Quantize a graph, and compare the two on `spikes` (steps x inputs) or on random ones.
+    """Quantize a graph, and compare the two layer by layer.
 
-    NIR says neither how long a step is nor whether a spike subtracts the threshold, so `dt` in
-    seconds and `reset` (`zero` or `subtract`) are asked for where the file does not settle them.
-    `reset_delay` is snnTorch's, and is on by default for a graph that snnTorch wrote.
+    NIR says neither how long a step is nor whether a spike subtracts the threshold. `dt` and
+    `reset` are asked for where the file does not settle them.
+
+    Args:
+        path: A NIR file.
+        dt: The time step in seconds. Where the exporter has a step of its own, as snnTorch has,
+            this only sets the sample rate.
+        reset: `zero`, `subtract` or `none`; or one for each layer, with commas between them.
+            `zero-late` and `subtract-late` are those with snnTorch's delay.
+        reset_delay: As in snnTorch, and on by default for a graph that snnTorch wrote.
+        spikes: The input to compare on: 0 or 1, steps x inputs or steps x trials x inputs. It also
+            chooses the rounding and the shifts. None takes seeded random trials.
+        exporter: `snntorch`, `norse`, `sinabs`, `spyx`, `rockpool`, or `nir` for NIR's equations
+            as they stand. None tells it from the graph.
+        rounding: `plain` needs the least hardware. `shift` gives the membranes fraction bits, and
+            `per-neuron` also gives each neuron its own scale. `auto` takes the first of these that
+            no other clearly beats.
+        force: Import it even if a layer is silent or disagrees with the source.
+
+    Raises:
+        InputError: If the graph has what the hardware lacks, or needs `dt` or `reset`.
+        CheckFailed: If a layer is silent or disagrees with the source.
     """
-    if reset not in (None, "zero", "subtract"):
-        raise InputError(f"reset is {reset!r}; expected zero or subtract")
+    resets = None if reset is None else [word.strip() for word in reset.split(",")]
+    if set(resets or ()) - set(get_args(LayerReset)):
+        raise InputError(f"reset is {reset!r}; expected {', '.join(get_args(LayerReset))}")
     if dt is not None and not 0 < dt < np.inf:
         raise InputError(f"dt is {dt}; expected a time step in seconds, above 0")
+    if exporter is not None and exporter.lower() not in CONVENTIONS:
+        raise InputError(f"exporter is {exporter!r}; expected {', '.join(CONVENTIONS)}")
     try:
-        graph = _read(Path(path))
-        chain = _chain(graph)
+        graph = read_graph(Path(path))
         if METADATA_KEY in graph.metadata:
-            if (dt, reset, reset_delay) != (None, None, None):
+            if (dt, reset, reset_delay, exporter, rounding) != (None, None, None, None, "auto"):
                 raise InputError(
-                    "Ictus wrote it with its time step and reset; leave those flags out"
+                    "Ictus wrote it in integers, with its time step and reset; "
+                    "leave those flags out"
                 )
-            return _import_ours(chain, graph.metadata[METADATA_KEY], spikes)
-        return _import_theirs(chain, dt, reset, reset_delay, spikes)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+            return _compare_restored(graph, restore(graph), spikes)
+        with np.errstate(all="ignore"):  # a time constant may be 0 or infinite
+            source = _source(graph, exporter and exporter.lower(), dt, resets, reset_delay)
+        return convert(source, spikes, rounding, force)
+    except (InputError, CheckFailed) as error:
+        raise type(error)(f"{path}: {error}") from error
 
 
-def _import_theirs(
-    chain: Chain, dt: float | None, reset: str | None, late: bool | None, spikes: Probe
-) -> Imported:
-    notes = []
-    from_snntorch = _written_by_snntorch(chain)
-    # Even where a flag is missing, what the hardware cannot do is the first thing to hear.
-    _layers(chain, dt or _SNNTORCH_STEP_S, check_decay=False)
-    if from_snntorch and reset is None:
+def _source(
+    graph: Graph, named: str | None, dt: float | None, resets: list[str] | None, late: bool | None
+) -> Source:
+    nodes, notes = graph.populations, list(graph.notes)
+    exporter = named or recognise(nodes, dt)
+    convention = CONVENTIONS[exporter]
+    # Norse's LIF and LI nodes mean just what NIR says.
+    usual = all(x.node.kind in ("LIF", "LI") and not x.each("v_leak").any() for x in nodes)
+    if convention.meaning and (named or exporter != "norse" or not usual):
+        because = "" if named else f", since {convention.told_by}"
+        notes.append(f"it is read as {convention.name}'s{because}: {convention.meaning}")
+    in_steps = exporter == "norse" and all(x.tau is None or x.tau.min() >= 1 for x in nodes)
+    sinabs = "; if Sinabs wrote it, give --exporter sinabs" * (in_steps and not named)
+    if sinabs and usual:
+        notes.append(f"its time constants are long{sinabs}")
+
+    step = own_step(nodes, exporter) or dt
+    if step is None and _needs_dt(nodes, exporter):
+        raise InputError(
+            f"NIR has no time step; give the one that it was trained with as --dt SECONDS{sinabs}"
+        )
+    if exporter == "snntorch":
+        kinds = _snntorch_resets(graph, resets, late, notes)
+    else:
+        own = [_own_reset(node, exporter) for node in nodes]
+        kinds = _with_delay(_for_each(nodes, resets) if resets else own, late)
+    layers = [_layer(x, exporter, step or 1, kind) for x, kind in zip(nodes, kinds, strict=True)]
+
+    # snnTorch's and Spyx's own steps are placeholders, and say nothing of real time.
+    real = dt or (step if exporter == "rockpool" else None)
+    if (
+        not real
+        or 1 / real > widths.MAX_RATE_HZ
+        or (exporter, real) == ("snntorch", SNNTORCH_STEP_S)
+    ):
+        real = 1 / DEFAULT_RATE_HZ
+    doubt = f"check --dt, and that its exporter means what {convention.name} does (--exporter)"
+    return Source(
+        origin="NIR" if exporter in ("nir", "norse") else f"NIR, from {convention.name}",
+        names=tuple(str(node.node) for node in nodes),
+        layers=tuple(layers),
+        rate_hz=1 / real,
+        above=convention.above,
+        bursts=convention.bursts,
+        notes=tuple(notes),
+        doubt=doubt + sinabs if exporter in ("nir", "norse") else None,
+    )
+
+
+def _needs_dt(nodes: Sequence[Population], exporter: str) -> bool:
+    leaky = any(node.tau is not None for node in nodes)
+    return exporter == "nir" or (leaky and exporter in ("norse", "rockpool"))
+
+
+def _own_reset(node: Population, exporter: str) -> str:
+    # Spyx's CuBaLIF subtracts before its membrane decays, and its LIF after.
+    return "subtract" if exporter == "spyx" and node.has_current else CONVENTIONS[exporter].reset
+
+
+def _for_each(nodes: Sequence[Population], resets: list[str]) -> list[str]:
+    if len(resets) not in (1, len(nodes)):
+        raise InputError(f"--reset names {len(resets)} resets for {len(nodes)} layers")
+    return resets * (len(nodes) // len(resets))
+
+
+def _with_delay(kinds: list[str], late: bool | None) -> list[str]:
+    if late is None:
+        return kinds
+    kinds = [kind.removesuffix("-late") for kind in kinds]
+    return [f"{kind}-late" if late and kind == "subtract" else kind for kind in kinds]
+
+
+def _snntorch_resets(
+    graph: Graph, resets: list[str] | None, late: bool | None, notes: list[str]
+) -> list[str]:
+    nodes = graph.populations
+    if resets is None:
         raise InputError(
             "snnTorch seems to have written it, and writes reset to zero whatever the network "
             "does; give --reset subtract (snnTorch's default) or --reset zero"
         )
-    if dt is None and not from_snntorch:
-        raise InputError(
-            "NIR has no time step; give the one that it was trained with as --dt SECONDS"
+    kinds = []
+    for node, kind in zip(nodes, _for_each(nodes, resets), strict=True):
+        # `Leaky` zeroes its membrane in time. The others lose the input of the next step too.
+        differs = kind == "subtract" or (
+            kind == "zero" and (node.has_current or node.recurrent is not None)
         )
-    if dt is None:
-        notes.append(f"the time step is taken to be snnTorch's, {_SNNTORCH_STEP_S:g} s")
-    late = from_snntorch if late is None else late
-    layers = [
-        replace(layer, subtract=reset == "subtract", late=late)
-        for layer in _layers(chain, dt or _SNNTORCH_STEP_S)
-    ]
-    # snnTorch's step is a placeholder, and says nothing of real time.
-    real_time = dt is not None and not from_snntorch and 1 / dt <= widths.MAX_RATE_HZ
-    model, more = convert(layers, "NIR", 1 / dt if dt and real_time else DEFAULT_RATE_HZ)
-    return measure(model, partial(run_source, layers), spikes, notes + more)
-
-
-def _import_ours(chain: Chain, stored: Any, spikes: Probe) -> Imported:
-    try:
-        rest = dict(json.loads(stored))
-        step_s = 1 / float(rest["sample_rate_hz"])
-    except (ValueError, TypeError, KeyError, ZeroDivisionError) as error:
-        raise InputError(f"its {METADATA_KEY!r} metadata is damaged") from error
-    layers = _layers(chain, step_s, check_decay=False)
-    rest["layers"] = [_integer_layer(layer) for layer in layers]
-    model: Model = model_from_json(json.dumps(rest))
-    layers = [replace(layer, subtract=model.reset == "subtract") for layer in layers]
-    note = "Ictus wrote it: the model is restored as it was, and compared with float arithmetic"
-    return measure(model, partial(run_source, layers), spikes, [note], refuse_dead=False)
-
-
-def _integer_layer(layer: SourceLayer) -> dict[str, Any]:
-    def whole(values: Any) -> Any:
-        if not np.allclose(values, np.rint(values), rtol=0, atol=1e-3):
-            raise InputError(
-                f"{layer.name} no longer holds the integers that Ictus wrote; "
-                f"remove the graph's {METADATA_KEY!r} metadata to quantize it anew"
+        usual = kind != "zero" or may_zero_late(node, graph.version)
+        delayed = usual if late is None else late
+        kinds.append(f"{kind}-late" if differs and delayed else kind)
+        if differs and late is None:
+            flag = "--no-reset-delay" if delayed else "--reset-delay"
+            notes.append(f"reset_delay={delayed} is assumed; if it was otherwise, give {flag}")
+        if differs and late is False and node.has_current and node.recurrent is not None:
+            notes.append(
+                f"snnTorch 1.0's RSynaptic ignores reset_delay=False; if {node.node} was trained "
+                f"with it, name each layer's reset, and {kind}-late for this one"
             )
-        return np.rint(values).tolist()
-
-    decays, thresholds = whole(layer.decay * widths.DECAY_ONE), whole(layer.threshold + 0.5)
-    if len(set(decays)) > 1 or len(set(thresholds)) > 1:
-        raise InputError(f"{layer.name} no longer has one decay and one threshold")
-    bias = None if layer.bias is None else whole(layer.bias)
-    return {
-        "weights": whole(layer.weights),
-        "bias": bias,
-        "decay": decays[0],
-        "threshold": thresholds[0],
-    }
+    notes[:] = dict.fromkeys(notes)
+    return kinds
 
 
-def _read(path: Path) -> Any:
-    nir, h5py = require("nir", "nir"), require("h5py", "nir")
-    if not path.is_file():
-        raise InputError("no such file; check the path")
-    sizes: list[int] = []
-    try:
-        with h5py.File(path, "r") as file:
-            file.visititems(lambda _, item: sizes.append(getattr(item, "nbytes", 0)))
-        # snnTorch writes one value for a whole layer, which NIR's own type check refuses.
-        graph = nir.read(path, type_check=False) if sum(sizes) <= MAX_BYTES else None
-    except Exception as error:  # NIR reports a bad file by whatever went wrong inside it
-        raise InputError(f"not a NIR file, or a damaged one ({error})") from error
-    if graph is None:
-        raise InputError(f"its arrays take more than {MAX_BYTES >> 20} MB, far past what fits")
-    if not isinstance(graph, nir.NIRGraph):
-        raise InputError(f"it holds a lone {type(graph).__name__} node, and no graph")
-    return graph
+def _layer(node: Population, exporter: str, dt: float, reset: Any) -> FloatLayer:
+    name, stepped = str(node.node), CONVENTIONS[exporter].step(node, dt)
+    # A time constant of one step, stored in 32 bits, comes out a little beside it.
+    decay, current_decay = (
+        np.where(abs(x) < 1e-6, 0, x) for x in (stepped.decay, stepped.current_decay)
+    )
+    if not all(np.all((x >= 0) & (x <= 1)) for x in (decay, current_decay)):
+        raise InputError(f"{name} has a time constant below the step of {dt:g} s; check --dt")
+    reset = reset if node.resets else "none"
 
-
-def _chain(graph: Any) -> Chain:
-    """The nodes from input to output. Anything but a straight line is refused."""
-    edges = [(str(source), str(target)) for source, target in graph.edges]
-    for end, problem in ((0, "feeds"), (1, "is fed by")):
-        for name in graph.nodes:
-            others = sorted({edge[1 - end] for edge in edges if edge[end] == name})
-            if len(others) > 1:
-                raise InputError(
-                    f"node {name!r} {problem} {' and '.join(map(repr, others))}; "
-                    "the hardware has no recurrent, branching or skip connections"
-                )
-    following = dict(edges)
-    names = [name for name, node in graph.nodes.items() if type(node).__name__ == "Input"][:1]
-    while names and following.get(names[-1]) in set(graph.nodes) - set(names):
-        names.append(following[names[-1]])
-    if stray := sorted(set(graph.nodes) - set(names)):
-        raise InputError(f"node {stray[0]!r} is not on the one line from the input to the output")
-    if not names or names[-1] in following:
-        raise InputError("the graph does not run from an input to an output")
-    return [(name, graph.nodes[name]) for name in names]
-
-
-def _written_by_snntorch(chain: Chain) -> bool:
-    """Its exporter sets r = tau / 0.0001 in every neuron."""
-    neurons = [node for _, node in chain if type(node).__name__ == "LIF"]
-    return bool(neurons) and all(
-        np.allclose(node.tau, node.r * _SNNTORCH_STEP_S, rtol=1e-4, atol=0) for node in neurons
+    # The hardware resets to 0, so membranes are counted from v_reset.
+    rest = node.each("v_leak")
+    floor = node.each("v_reset") if reset.startswith("zero") else 0 * rest
+    drift = (1 - decay) * (rest - floor)
+    if np.any(drift) and np.any(current_decay):
+        raise InputError(
+            f"{name} has a v_leak other than its v_reset, and with a synaptic current the "
+            "hardware has no constant input to the membrane; use a bias in its place"
+        )
+    gain = stepped.gain * np.ones(len(rest))
+    start = rest if exporter == "norse" or floor.any() else floor
+    return float_layer(
+        name,
+        node.weights * gain[:, None],
+        drift + (0 if node.bias is None else gain * node.bias),
+        None if node.recurrent is None else node.recurrent * gain[:, None],
+        decay=decay,
+        threshold=node.each("v_threshold") - floor if node.fires else None,
+        current_decay=current_decay,
+        start=start - floor,
+        reset=reset,
     )
 
 
-def _layers(chain: Chain, step_s: float, *, check_decay: bool = True) -> list[SourceLayer]:
-    """NIR's equations, stepped by forward Euler as snnTorch and Norse do."""
-    first_dense = next((node.weight for _, node in chain if hasattr(node, "weight")), ())
-    declared = int(np.prod(chain[0][1].input_type["input"]))
-    # The declared shape may include the batch that the exporter was shown.
-    synapses = Synapses(np.shape(first_dense)[-1] if np.ndim(first_dense) == 2 else declared)
-    layers = []
-    for key, node in chain[1:]:
-        kind = type(node).__name__
-        name = f"node {key!r} ({kind})"
-        if kind in ("Affine", "Linear"):
-            synapses.dense(name, node.weight, getattr(node, "bias", None))
-        elif kind == "Scale":
-            synapses.scale(name, synapses.per_neuron(name, "scale", node.scale))
-        elif kind in ("LIF", "IF"):
-            layers.append(_neurons(name, node, synapses, step_s))
-            if check_decay and not 0 <= layers[-1].decay.min() <= layers[-1].decay.max() <= 1:
-                raise InputError(
-                    f"{name} has a time constant below the step of {step_s:g} s; check --dt"
-                )
-            synapses = Synapses(len(layers[-1].weights))
-        elif kind not in ("Flatten", "Output"):
-            raise InputError(
-                f"{name} is beyond the hardware, which takes Affine, Linear, Scale, Flatten, "
-                "LIF and IF nodes"
-            )
-    synapses.check_finished()
-    return layers
+def _compare_restored(graph: Graph, model: Model, spikes: Probe) -> Imported:
+    names = tuple(str(node.node) for node in graph.populations)
+    layers = tuple(_in_floats(x, x.reset_within(model.reset)) for x in model.layers)
+    source = Source("Ictus", names, layers, above=False)
+    expected = agreement.reference(source, spikes)
+    network = Network(model.layers, model.reset, model.overflow)
+    note = "Ictus wrote it: the model is restored as it was, and compared with float arithmetic"
+    return report(model, expected, agreement.measure(source, expected, network, 1), [note])
 
 
-def _neurons(name: str, node: Any, synapses: Synapses, step_s: float) -> SourceLayer:
-    def values(parameter: str) -> Any:
-        return synapses.per_neuron(name, parameter, getattr(node, parameter))
-
-    if values("v_reset").any():
-        raise InputError(f"{name} has a v_reset that is not 0, which the hardware cannot do")
-    if hasattr(node, "tau"):
-        if not values("tau").all():
-            raise InputError(f"{name} has a time constant of 0")
-        leak = step_s / values("tau")
-        synapses.scale(name, leak * values("r"))
-        if values("v_leak").any():
-            synapses.offset(leak * values("v_leak"))
-    else:
-        leak = np.zeros(len(synapses.weights))
-        synapses.scale(name, step_s * values("r"))
-    return SourceLayer(name, synapses.weights, synapses.bias, 1 - leak, values("v_threshold"))
+def _in_floats(layer: Layer, reset: LayerReset) -> FloatLayer:
+    count = np.float64(2 ** (layer.shift or 0))
+    return float_layer(
+        "the layer",
+        layer.weights * count,
+        layer.each("bias"),
+        None if layer.recurrent is None else layer.recurrent * count,
+        decay=layer.each("decay") / widths.DECAY_ONE,
+        threshold=layer.threshold if layer.fires else None,
+        current_decay=layer.each("current_decay") / widths.DECAY_ONE,
+        start=layer.each("start"),
+        reset=reset,
+    )

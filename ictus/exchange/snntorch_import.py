@@ -1,94 +1,209 @@
-"""An snnTorch `Sequential` of dense and `Leaky` layers, as a model."""
+"""A PyTorch module of dense layers and snnTorch's neurons, as a model."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import snntorch
 import torch
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from ictus.errors import InputError
-from ictus.exchange.convert import Imported, convert, measure
-from ictus.exchange.nir_import import DEFAULT_RATE_HZ
-from ictus.exchange.source import SourceLayer, Synapses
+from ictus.exchange.convert import Imported, Rounding, convert
+from ictus.exchange.source import DEFAULT_RATE_HZ, Source, float_layer, per_neuron
+from ictus.exchange.torch_forward import Forward, NotASum, Synapses, used_twice
+from ictus.golden import FloatLayer
 
-_NOTHING_AT_INFERENCE = (torch.nn.Flatten, torch.nn.Identity, torch.nn.Dropout)
+_NEURONS = (
+    snntorch.Leaky,
+    snntorch.Synaptic,
+    snntorch.RLeaky,
+    snntorch.RSynaptic,
+    snntorch.Lapicque,
+)
+_LINEAR = (
+    torch.nn.Linear,
+    torch.nn.BatchNorm1d,
+    torch.nn.Dropout,
+    torch.nn.Flatten,
+    torch.nn.Unflatten,
+    torch.nn.Identity,
+)
+_NEVER = (
+    torch.nn.modules.conv._ConvNd,
+    torch.nn.RNNBase,
+    torch.nn.RNNCellBase,
+    snntorch.SpikingNeuron,
+    snntorch.LeakyParallel,
+)
+_RESETS = {"_base_sub": "subtract", "_base_zero": "zero", "_base_int": "none"}
 
 
 def import_snntorch(
-    network: torch.nn.Sequential, spikes: ArrayLike | None = None, rate_hz: float = DEFAULT_RATE_HZ
+    network: torch.nn.Module,
+    spikes: ArrayLike | None = None,
+    rate_hz: float = DEFAULT_RATE_HZ,
+    *,
+    rounding: Rounding = "auto",
+    force: bool = False,
 ) -> Imported:
-    """Quantize `network`, and compare the two on `spikes` (steps x inputs) or on random ones."""
-    if not isinstance(network, torch.nn.Sequential):
-        raise InputError(f"expected a torch.nn.Sequential, not a {type(network).__name__}")
-    modules = {
-        f"module {key} ({type(module).__name__})": module
-        for key, module in network._modules.items()  # unlike named_children, keeps repeats
-        if not isinstance(module, _NOTHING_AT_INFERENCE)
-    }
-    layers = _layers(modules)
-    model, notes = convert(layers, "snnTorch", rate_hz)
-    if any(layer.subtract and not layer.late for layer in layers):
-        notes.append(
-            "with reset_delay=False, snnTorch subtracts a step late while a membrane stays above "
-            "its threshold; the hardware never does"
+    """Quantize a network, and compare the model with its own `forward`, layer by layer.
+
+    Args:
+        network: A `Sequential`, or a class of your own whose `forward` takes one step or loops
+            over them. Its neurons are `Leaky`, `Synaptic`, `RLeaky`, `RSynaptic` or `Lapicque`.
+            It is run at inference, and left as it was.
+        spikes: The input to compare on: 0 or 1, steps x inputs or steps x trials x inputs. It also
+            chooses the rounding and the shifts. None takes seeded random trials.
+        rate_hz: The model's steps a second.
+        rounding: As in `import_nir`.
+        force: Import it even if a layer is silent or disagrees with the source.
+
+    Raises:
+        InputError: If the network does what the hardware cannot, or `spikes` are not 0 and 1.
+        CheckFailed: If a layer is silent or disagrees with the source.
+    """
+    if not isinstance(network, torch.nn.Module):
+        raise InputError(
+            f"expected a torch.nn.Module, not a {type(network).__name__}; "
+            "for saved weights, make the network and load them into it"
         )
-    return measure(model, lambda inputs: _run(list(modules.values()), inputs), spikes, notes)
+    modules = _modules(network)
+    neurons = {module: name for module, name in modules.items() if _is_neuron(module)}
+    widths = [x.in_features for x in modules if isinstance(x, torch.nn.Linear)]
+    if len(shape := getattr(spikes, "shape", ())) > 1:
+        widths.append(int(np.prod(shape[2:] or shape[1:])))
+    if not neurons or not widths:
+        raise InputError("the network needs a Linear layer, and a layer of snnTorch's neurons")
+    try:
+        forward = Forward(network, neurons, list(dict.fromkeys(widths)))
+    except NotASum as error:
+        suspects = [name for module, name in modules.items() if _is_foreign(module)]
+        raise InputError(str(error) + f"; see {', '.join(suspects)}" * bool(suspects)) from None
+    _check_ending(forward, modules)
+    names = tuple(neurons[module] for module in forward.neurons)
+    layers = tuple(map(_layer, names, forward.neurons, forward.synapses))
+    notes = tuple(_notes(forward, layers))
+    source = Source("snnTorch", names, layers, rate_hz, forward=forward.run, notes=notes)
+    return convert(source, spikes, rounding, force)
 
 
-def _array(tensor: torch.Tensor | None) -> Any:
-    return None if tensor is None else tensor.detach().cpu().double().numpy()
+def _modules(network: torch.nn.Module) -> dict[Any, str]:
+    """Each with its name, but for the parts of neurons. Refuses all that the hardware lacks."""
+    named: dict[Any, str] = {}
+    beyond, parts = [], set()
+    for key, module in network.named_modules(remove_duplicate=False):
+        if module in parts:
+            continue
+        name = named.setdefault(module, f"module {key} ({type(module).__name__})")
+        if isinstance(module, torch.nn.Sequential):
+            used = [x for x in module._modules.values() if _is_neuron(x)]
+            if twice := next((x for x in used if used.count(x) > 1), None):
+                raise InputError(used_twice(f"one {type(twice).__name__} module"))
+        if _is_neuron(module):
+            parts |= set(module.modules())
+            beyond += [f"{setting} in {name}" for setting in _settings_beyond(module)]
+        elif isinstance(module, _NEVER):
+            parts |= set(module.modules())
+            beyond.append(name)
+    if beyond:
+        beyond += [x for module, x in named.items() if _is_foreign(module) and x not in beyond]
+        raise InputError(
+            f"{', '.join(beyond)} {'are' if beyond[1:] else 'is'} beyond the hardware, which takes "
+            f"Linear layers and {', '.join(kind.__name__ for kind in _NEURONS)} neurons"
+        )
+    return named
 
 
-def _layers(modules: dict[str, Any]) -> list[SourceLayer]:
-    for name, module in modules.items():
-        if type(module) not in (torch.nn.Linear, snntorch.Leaky):
-            raise InputError(f"{name} is beyond the hardware, which takes Linear and Leaky layers")
-    first = next(iter(modules.values()), None)
-    if not isinstance(first, torch.nn.Linear):
-        raise InputError("the network must start with a Linear layer")
-    synapses, layers = Synapses(first.in_features), []
-    for name, module in modules.items():
-        if isinstance(module, torch.nn.Linear):
-            synapses.dense(name, _array(module.weight), _array(module.bias))
-        else:
-            layers.append(_neurons(name, module, synapses))
-            synapses = Synapses(len(synapses.weights))
-    synapses.check_finished()
-    return layers
+def _is_neuron(module: Any) -> bool:
+    """A subclass counts, unless it steps in a way of its own."""
+    return any(type(module).forward is kind.forward for kind in _NEURONS)
 
 
-def _neurons(name: str, module: Any, synapses: Synapses) -> SourceLayer:
-    beyond = {
-        "reset_mechanism='none'": module.reset_mechanism == "none",
-        "inhibition": module.inhibition,
-        "state_quant": module.state_quant,
-        "graded_spikes_factor": (module.graded_spikes_factor != 1).any(),
-    }
-    for setting, used in beyond.items():
-        if used:
-            raise InputError(f"{name} uses {setting}, which the hardware cannot do")
-    return SourceLayer(
+def _is_foreign(module: Any) -> bool:
+    return not (isinstance(module, _LINEAR) or _is_neuron(module) or any(module.children()))
+
+
+def _settings_beyond(neurons: Any) -> list[str]:
+    settings = ("inhibition", "state_quant", "conv2d_channels")
+    return [setting for setting in settings if getattr(neurons, setting, None)]
+
+
+def _check_ending(forward: Forward, modules: dict[Any, str]) -> None:
+    """Weights after the last neurons would be dropped in silence."""
+    called: list[Any] = []
+    outputs = list(_tensors(forward.trace(called.append)))
+    after = called[len(called) - called[::-1].index(forward.neurons[-1]) :]
+    weighted = [modules[x] for x in after if x in modules and list(x.parameters(recurse=False))]
+    weighted = [name for name in weighted if name != next(iter(modules.values()))]
+    shapes = [x.shape for x in outputs if x.ndim > 1]
+    if weighted or (shapes and not any(forward.sizes[-1] in shape for shape in shapes)):
+        raise InputError(
+            f"the network ends in {weighted[0] if weighted else 'more than its last neurons'}, but "
+            "the hardware's outputs are neurons; to sum it over the steps, end it with "
+            "snntorch.Leaky(beta=1, threshold=1e9), whose membranes are then the output"
+        )
+
+
+def _tensors(result: Any) -> Iterator[torch.Tensor]:
+    if isinstance(result, torch.Tensor):
+        yield result
+    elif isinstance(result, tuple | list | dict):
+        for part in result.values() if isinstance(result, dict) else result:
+            yield from _tensors(part)
+
+
+def _array(tensor: torch.Tensor) -> Any:
+    return tensor.detach().cpu().double().numpy()
+
+
+def _layer(name: str, module: Any, synapses: Synapses) -> FloatLayer:
+    weights, bias, recurrent, start = synapses
+    neurons = len(weights)
+    if hasattr(module, "recurrent") and module.all_to_all:
+        recurrent = recurrent + _array(module.recurrent.weight)
+        bias = bias + (0 if module.recurrent.bias is None else _array(module.recurrent.bias))
+    elif hasattr(module, "recurrent"):
+        recurrent = recurrent + np.diag(per_neuron(name, "V", _array(module.recurrent.V), neurons))
+    if isinstance(module, snntorch.Lapicque):
+        gain = per_neuron(name, "C", _array(module.time_step / module.C), neurons)
+        weights, bias, recurrent = weights * gain[:, None], bias * gain, recurrent * gain[:, None]
+        decay = 1 - gain / _array(module.R)
+    else:
+        decay = _array(module.beta.clamp(0, 1))
+    return float_layer(
         name,
-        synapses.weights,
-        synapses.bias,
-        synapses.per_neuron(name, "beta", _array(module.beta.clamp(0, 1))),
-        synapses.per_neuron(name, "threshold", _array(module.threshold)),
-        subtract=module.reset_mechanism == "subtract",
-        late=module.reset_delay,
+        weights,
+        bias,
+        recurrent,
+        decay=decay,
+        threshold=_array(module.threshold),
+        current_decay=_array(module.alpha.clamp(0, 1)) if hasattr(module, "alpha") else 0,
+        start=start,
+        reset=_reset(module),
     )
 
 
-def _run(modules: list[Any], spikes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The modules themselves, from membranes of 0. Theirs are put back afterwards."""
-    signal = torch.as_tensor(spikes).to(modules[0].weight)
-    with torch.no_grad():
-        for module in modules:
-            if isinstance(module, torch.nn.Linear):
-                signal = module(signal)
-                continue
-            theirs, module.mem = module.mem, torch.zeros_like(signal[:1])
-            outputs = [module(step[None]) for step in signal]
-            signal = torch.cat([out[0] if isinstance(out, tuple) else out for out in outputs])
-            module.mem = theirs
-    return np.asarray(signal.cpu().numpy() != 0)
+def _reset(module: Any) -> Any:
+    # What it does was fixed when it was made: setting `reset_mechanism` later changes nothing.
+    kind = _RESETS.get(module.state_function.__name__, module.reset_mechanism)
+    # RSynaptic works out its reset without the delay, and then drops the result.
+    late = getattr(module, "reset_delay", True) or isinstance(module, snntorch.RSynaptic)
+    # Leaky zeroes the old membrane. The others zero the new one, and so lose a step's input.
+    in_time = kind == "none" or (kind == "zero" and isinstance(module, snntorch.Leaky))
+    return f"{kind}-late" if late and not in_time else kind
+
+
+def _notes(forward: Forward, layers: tuple[FloatLayer, ...]) -> Iterator[str]:
+    if any(layer.reset == "subtract" for layer in layers):
+        yield (
+            "with reset_delay=False, snnTorch subtracts a step late while a membrane stays above "
+            "its threshold; the hardware never does"
+        )
+    if any(isinstance(x, snntorch.RSynaptic) and not x.reset_delay for x in forward.neurons):
+        yield "snnTorch's RSynaptic ignores reset_delay=False, and so does the model"
+    if not forward.takes(1):
+        yield (
+            "its forward repeats one input at every step. It was checked so, and its own neurons "
+            "were then stepped on the changing input"
+        )

@@ -1,7 +1,7 @@
 """A network as another framework means it, in floats and with that framework's conventions."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,98 +9,146 @@ from numpy.typing import ArrayLike, NDArray
 
 from ictus.errors import InputError
 from ictus.golden import widths
+from ictus.golden.layer import FloatLayer, FloatPerNeuron, LayerReset
+from ictus.quant.float_network import FloatTrace, run_trials
+
+DEFAULT_RATE_HZ = 256
 
 Floats = NDArray[np.float64]
+Spikes = NDArray[np.bool_]
+
+_NEVER = 100
+"""A threshold of this or more that no input can reach is how frameworks say "do not fire"."""
+_LONGEST_STEPS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
-class SourceLayer:
-    """v = decay x v + weights @ spikes + bias, and a spike when v > threshold.
+class Source:
+    """What a reader makes of a file or a module."""
 
-    `decay` and `threshold` have one entry a neuron.
-    """
+    origin: str
+    """For the model's provenance."""
+    names: tuple[str, ...]
+    """Each layer, as its user knows it."""
+    layers: tuple[FloatLayer, ...]
+    rate_hz: float = DEFAULT_RATE_HZ
+    above: bool = True
+    """Its neurons fire above their threshold, and not at it."""
+    bursts: bool = False
+    """They may fire several times in a step."""
+    forward: Callable[[Spikes], list[tuple[NDArray[Any], NDArray[Any]]]] | None = None
+    """The user's own code: each layer's spikes and membranes on steps x trials x inputs."""
+    notes: tuple[str, ...] = ()
+    doubt: str | None = None
+    """Where the reading rests on the user's word, what to check if the network is silent."""
 
-    name: str
-    weights: Floats
-    bias: Floats | None
-    decay: Floats
-    threshold: Floats
-    subtract: bool = False
-    """A spike takes the threshold off the membrane, and does not set it to 0."""
-    late: bool = False
-    """That happens in the next step, after the decay, as in snnTorch."""
+    @property
+    def floats(self) -> tuple[FloatLayer, ...]:
+        """The layers as `FloatNetwork` takes them, which fires at its threshold."""
+        if not self.above:
+            return self.layers
+        raised = (np.nextafter(x.threshold, np.inf, dtype=np.float32) for x in self.layers)
+        pairs = zip(self.layers, raised, strict=True)
+        return tuple(replace(x, threshold=_one_or_each(value)) for x, value in pairs)
 
-
-class Synapses:
-    """The linear steps between two layers of neurons, folded into one."""
-
-    def __init__(self, inputs: int) -> None:
-        if not 1 <= inputs <= widths.MAX_INPUTS:
-            raise InputError(f"{inputs} inputs; the hardware takes 1 to {widths.MAX_INPUTS}")
-        self.weights: Floats = np.eye(inputs)
-        self.bias: Floats | None = None
-        self.last: str | None = None
-        """The name of the latest step, if there is one."""
-
-    def dense(self, name: str, weights: ArrayLike, bias: ArrayLike | None) -> None:
-        matrix = _finite(name, "weight", weights)
-        if matrix.ndim != 2 or matrix.shape[1] != len(self.weights):
-            raise InputError(
-                f"{name} has weights of shape {matrix.shape} for {len(self.weights)} inputs"
-            )
-        self.weights = matrix @ self.weights
-        self.bias = None if self.bias is None else matrix @ self.bias
-        self.last = name
-        if bias is not None:
-            self.offset(self.per_neuron(name, "bias", bias))
-
-    def scale(self, name: str, factors: Floats) -> None:
-        self.weights = factors[:, None] * self.weights
-        self.bias = None if self.bias is None else factors * self.bias
-        self.last = name
-
-    def offset(self, amounts: Floats) -> None:
-        self.bias = amounts if self.bias is None else self.bias + amounts
-
-    def per_neuron(self, name: str, parameter: str, values: Any) -> Floats:
-        """One value for each neuron, from that many or from a single one."""
-        array = _finite(name, parameter, values).reshape(-1)
-        if len(array) not in (1, len(self.weights)):
-            raise InputError(
-                f"{name} has {len(array)} values of {parameter} for {len(self.weights)} neurons"
-            )
-        return np.broadcast_to(array, len(self.weights)).copy()
-
-    def check_finished(self) -> None:
-        if self.last is not None:
-            raise InputError(
-                f"the network ends in {self.last}, but the hardware gives only spikes; "
-                "end it with a layer of LIF neurons"
-            )
+    def run(self, spikes: Spikes) -> list[FloatTrace]:
+        """Each layer on steps x trials x inputs, by the user's own code where there is some."""
+        traces = run_trials(self.floats, spikes, self.bursts)
+        if self.forward is None:
+            return traces
+        pairs = zip(self.forward(spikes), traces, strict=True)
+        return [FloatTrace(*theirs, ours.reach) for theirs, ours in pairs]
 
 
-def _finite(name: str, parameter: str, values: Any) -> Floats:
+def float_layer(
+    name: str,
+    weights: Floats,
+    bias: ArrayLike,
+    recurrent: Floats | None,
+    *,
+    decay: ArrayLike,
+    threshold: ArrayLike | None,
+    current_decay: ArrayLike = 0,
+    start: ArrayLike = 0,
+    reset: LayerReset,
+) -> FloatLayer:
+    """What is all zeros is left out, to save its cells. Without a threshold it does not fire."""
+    neurons = len(weights)
+    check_size(name, *weights.shape)
+
+    def singles(values: Floats, what: str) -> NDArray[np.float32]:
+        with np.errstate(over="ignore"):
+            return numbers(name, what, values.astype(np.float32)).astype(np.float32, order="C")
+
+    def each(values: ArrayLike, what: str) -> FloatPerNeuron:
+        return _one_or_each(per_neuron(name, what, values, neurons))
+
+    fires = threshold is not None and not np.all(np.equal(threshold, np.inf))
+    offsets = per_neuron(name, "bias", bias, neurons)
+    return FloatLayer(
+        singles(weights, "weight"),
+        each(decay, "decay"),
+        each(threshold, "threshold") if fires and threshold is not None else 0.0,
+        singles(offsets, "bias") if offsets.any() else None,
+        recurrent=singles(recurrent, "weight")
+        if recurrent is not None and recurrent.any()
+        else None,
+        current_decay=each(current_decay, "current decay") if np.any(current_decay) else None,
+        start=each(start, "starting membrane") if np.any(start) else None,
+        reset=reset if fires else None,
+        fires=fires,
+    )
+
+
+def check_size(name: str, neurons: int, inputs: int) -> None:
+    for count, what, limit in (
+        (inputs, "inputs", widths.MAX_INPUTS),
+        (neurons, "neurons", widths.MAX_NEURONS),
+    ):
+        if not 1 <= count <= limit:
+            raise InputError(f"{name} has {count} {what}; the hardware takes 1 to {limit}")
+
+
+def can_fire(layer: FloatLayer) -> bool:
+    """False where even every helpful input at every step would bring no neuron to its threshold."""
+
+    def summed(decay: FloatPerNeuron | None) -> Any:
+        return 1 / np.maximum(1 - np.asarray(decay or 0), 1 / _LONGEST_STEPS)
+
+    bias = 0 if layer.bias is None else layer.bias
+    most = np.maximum(np.maximum(layer.weights, 0).sum(axis=1) + bias, 0)
+    highest = most * summed(layer.current_decay) * summed(layer.decay)
+    return bool((highest + np.maximum(layer.start or 0, 0) >= np.asarray(layer.threshold)).any())
+
+
+def with_readout(source: Source) -> Source:
+    """An output whose threshold was put out of reach becomes one that does not fire."""
+    last = source.layers[-1]
+    if not last.fires or np.min(last.threshold) < _NEVER or can_fire(last):
+        return source
+    readout = replace(last, threshold=0.0, reset=None, fires=False)
+    note = f"no input reaches the threshold of {source.names[-1]}, so its membranes are the output"
+    return replace(source, layers=(*source.layers[:-1], readout), notes=(*source.notes, note))
+
+
+def numbers(name: str, parameter: str, values: Any, *, finite: bool = True) -> Floats:
     try:
         array = np.asarray(values, np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} has a {parameter} that is not numbers") from error
-    if not np.isfinite(array).all():
+    if np.isnan(array).any() or (finite and np.isinf(array).any()):
         raise InputError(f"{name} has a {parameter} that is infinite or not a number")
     return array
 
 
-def run_source(layers: Sequence[SourceLayer], spikes: NDArray[np.bool_]) -> NDArray[np.bool_]:
-    """The last layer's spikes."""
-    for layer in layers:
-        currents = spikes @ layer.weights.T + (0 if layer.bias is None else layer.bias)
-        spikes = np.zeros(currents.shape, np.bool_)
-        membrane = owed = np.zeros(len(layer.weights))
-        for step, current in enumerate(currents):
-            membrane = layer.decay * membrane + current - owed
-            spikes[step] = membrane > layer.threshold
-            taken = spikes[step] * (layer.threshold if layer.subtract else membrane)
-            if layer.subtract and layer.late:
-                owed = taken
-            else:
-                membrane = membrane - taken
-    return spikes
+def per_neuron(name: str, parameter: str, values: Any, neurons: int) -> Floats:
+    """One value for each neuron, from that many or from a single one."""
+    array = numbers(name, parameter, values).reshape(-1)
+    if len(array) not in (1, neurons):
+        raise InputError(f"{name} has {len(array)} values of {parameter} for {neurons} neurons")
+    return np.broadcast_to(array, neurons).copy()
+
+
+def _one_or_each(values: Any) -> FloatPerNeuron:
+    flat = np.ravel(values)
+    return tuple(flat.tolist()) if np.ptp(flat) else float(flat[0])

@@ -1,4 +1,5 @@
 from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 import pytest
@@ -7,7 +8,10 @@ from hypothesis import strategies as st
 
 from ictus.errors import CheckFailed, InputError
 from ictus.golden import FloatLayer, Layer, Network
+from ictus.golden.layer import LayerReset
 from ictus.quant import FloatNetwork, compare, quantize
+from ictus.quant.float_network import run_trials
+from ictus.quant.rounding import round_shifted
 
 
 def layer(weights, decay=0.9, threshold=1.0, bias=None):
@@ -108,3 +112,39 @@ def test_a_silent_or_always_firing_network_is_refused(weights, message):
     layers = [layer([weights])]
     with pytest.raises(CheckFailed, match=message):
         compare(layers, Network(quantize(layers)), [[[1, 0]] * 100]).check()
+
+
+@pytest.mark.parametrize("reset", get_args(LayerReset))
+def test_the_float_neuron_is_the_integer_one_where_nothing_is_rounded(reset):
+    rng = np.random.default_rng(0)
+    weights, recurrent = rng.integers(-40, 50, (6, 9)), rng.integers(-40, 10, (6, 6))
+    decay, threshold = np.arange(6) % 2, tuple(rng.integers(20, 90, 6))
+    shared = {"recurrent": recurrent, "start": 30, "reset": reset}
+    floats = FloatLayer(weights, tuple(decay), threshold, current_decay=tuple(1 - decay), **shared)
+    integers = Layer(weights, 4096 * decay, threshold, current_decay=4096 * (1 - decay), **shared)
+    spikes = rng.random((60, 9)) < 0.3
+    expected = Network([integers]).run(spikes)
+    assert 0.1 < expected.spikes[0].mean() < 0.9
+    (trace,) = run_trials([floats], spikes[:, None])
+    assert np.array_equal(trace.membranes[:, 0], expected.membranes[0])
+    assert compare([floats], Network([integers]), [spikes, spikes]).agreement == 1
+
+
+def test_a_shift_leaves_headroom_unless_the_threshold_would_be_coarse():
+    source = layer([[1.27, -0.333]], bias=[0.001])
+    shifts = [round_shifted(source, reach).layer.shift for reach in (1, 10, 1000)]
+    assert shifts == [6, 4, 1]
+    assert round_shifted(source, 10).layer == Layer([[127, -33]], 3686, 1600, [2], shift=4)
+
+
+def test_weights_that_are_already_integers_stay_exact():
+    found = round_shifted(layer([[192, -6, 2]], threshold=6), 0, above=True).layer
+    assert found == Layer([[96, -3, 1]], 3686, 3 * 128 + 1, shift=7)
+
+
+def test_input_that_is_not_spikes_is_refused():
+    layers = [layer([[1]])]
+    with pytest.raises(InputError, match="0 or 1"):
+        FloatNetwork(layers).run([[3]])
+    with pytest.raises(InputError, match="0 or 1"):
+        compare(layers, Network(quantize(layers)), [[[0.5]]])

@@ -28,6 +28,18 @@ def command(
     recording: Annotated[
         Path | None, option("--recording FILE", "Verilog's test vectors. Default: random samples.")
     ] = None,
+    name: Annotated[
+        str | None,
+        option(
+            "--name NAME",
+            "Verilog's top module, which also starts the other modules' and the files' names. "
+            "Default: ictus_detector.",
+        ),
+    ] = None,
+    dt: Annotated[
+        float | None,
+        option("--dt SECONDS", "The step that NIR's reader takes. snnTorch's is 0.0001."),
+    ] = None,
     target: TargetOption = "link",
     cores: CoresOption = None,
     reading: ReadOptions,
@@ -37,6 +49,10 @@ def command(
     kind = kind or {".nir": Format.nir, ".onnx": Format.onnx}.get(output.suffix.lower())
     kind = kind or Format.verilog
     result: dict[str, Any] = {"format": kind, "output": output}
+    if name is not None and kind is not Format.verilog:
+        raise InputError(f"--name is for Verilog, and the format is {kind}")
+    if dt is not None and kind is not Format.nir:
+        raise InputError(f"--dt is for NIR, and the format is {kind}")
     if kind is not Format.verilog:
         refuse_overwriting([output], [model])
     if kind is Format.onnx:
@@ -48,16 +64,21 @@ def command(
         result |= export_onnx(model, output)
     else:
         from ictus.exchange import export_nir, export_verilog
+        from ictus.exchange.verilog_names import DEFAULT_NAME
 
         detector = load_fpga_model(model)
         if kind is Format.nir:
-            export_nir(detector, output)
+            result["needs"] = export_nir(detector, output, dt=dt)
         else:
             samples = reading.feed(detector, recording).read().pieces()[0] if recording else None
-            result["files"] = export_verilog(detector, output, samples, target, cores)
+            top = DEFAULT_NAME if name is None else name
+            result["files"] = export_verilog(detector, output, samples, target, cores, name=top)
     if json:
         print_json(result)
-    else:
-        print_table(
-            (k, ", ".join(map(str, v)) if isinstance(v, list) else v) for k, v in result.items()
-        )
+        return
+    needs = result.pop("needs", ())
+    print_table(
+        (k, ", ".join(map(str, v)) if isinstance(v, list) else v) for k, v in result.items()
+    )
+    for need in needs:
+        print(f"note: {need}")
