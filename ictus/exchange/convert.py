@@ -190,7 +190,7 @@ def _problems(
         if (n := agreement.first_below(layers, least)) is not None:
             found = layers[n]
             silenced = found.source_spikes and not found.model_spikes
-            fault = "is silent in 8 bits" if silenced else f"agrees by only {found.agreement:.0%}"
+            fault = "is silent in 8 bits" if silenced else f"agrees by only {found.agreement:.1%}"
             spikes = f", with {found.model_spikes} spikes for the source's {found.source_spikes}"
             spikes *= bool(found.model_spikes or found.source_spikes)
             cause = _cause(source, expected, n, found, chosen.network.layers[n])

@@ -107,7 +107,8 @@ CONVENTIONS = {
     "sinabs": Convention(
         "Sinabs",
         _sinabs,
-        meaning="its defaults are assumed: norm_input, no min_v_mem, and no tau_syn",
+        "r = 1 and its biases are written out as zeros",
+        "its defaults are assumed: reset by subtraction, norm_input, no min_v_mem, no tau_syn",
         reset="subtract",
         above=False,
         bursts=True,
@@ -147,6 +148,8 @@ def recognise(nodes: Sequence[Population], dt: float | None) -> str:
     ):
         return "spyx"
     ones = all((node.each(name) == 1).all() for node in nodes for name in ("r", "w_in"))
+    if ones and all(map(_by_sinabs, nodes)):
+        return "sinabs"
     if ones and not (dt and any(map(_needs_the_step, nodes))):
         return "norse"
     return "nir"
@@ -176,6 +179,18 @@ def _by_snntorch(node: Population) -> bool:
     return _all_close(pairs)
 
 
+def _by_sinabs(node: Population) -> bool:
+    """Older Norse wrote zeros for a missing bias too, but one threshold, or tau in seconds."""
+    if node.bias is None or node.bias.any() or node.has_current or not _in_32_bits(node):
+        return False
+    return bool(node.node.values("r").size > 1 if node.tau is None else node.tau.min() >= 1)
+
+
+def _in_32_bits(node: Population) -> bool:
+    """As what comes straight from PyTorch is."""
+    return bool(np.asarray(node.node.fields["r"]).dtype == np.float32)
+
+
 def may_zero_late(node: Population, version: str) -> bool:
     """Whether snnTorch's own exporter wrote it, so that its neurons had snnTorch's defaults.
 
@@ -186,7 +201,7 @@ def may_zero_late(node: Population, version: str) -> bool:
         return False
     if node.recurrent is not None:
         return node.node.key.endswith("lif")
-    return bool(np.asarray(node.node.fields["r"]).dtype == np.float32)
+    return _in_32_bits(node)
 
 
 def _all_close(pairs: Sequence[tuple[Any, Floats]], tolerance: float = 1e-4) -> bool:

@@ -246,6 +246,7 @@ class Forward:
             )
             if len(fired) != len(spikes):
                 raise InputError(f"its forward ran {len(fired)} steps on input of {len(spikes)}")
+            numbers(self.names[layer], "membrane", membranes)
             own = np.concatenate([0 * fired[:1], fired[:-1]])
             self._check_sum(n, self.synapses[n].current(spikes, own), currents)
             replayed = self._replay(n, spikes, currents)[1]

@@ -60,6 +60,10 @@ def test_our_export_is_valid_nir_and_says_what_it_needs(tmp_path):
     neurons = graph.nodes["neurons0"]
     assert (neurons.tau, neurons.r, neurons.v_threshold) == (4 / 256, 4, 19.5)
 
+    del graph.metadata["ictus_layers"]  # as the first release wrote it
+    nir.write(path, graph)
+    assert import_nir(path).model.layers == (Layer([[9]], 3072, 20),)
+
     graph.nodes["dense0"].weight += 0.5
     nir.write(path, graph)
     with pytest.raises(InputError, match="no longer holds the integers"):

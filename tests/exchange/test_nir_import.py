@@ -143,9 +143,9 @@ def test_sinabs_counts_in_steps_and_may_fire_more_often_than_the_hardware(graph)
         import_nir(path, dt=0.001)
     found = float_spikes(import_nir(path, exporter="sinabs"))
     np.testing.assert_array_equal(found, stepped(neuron, 6 * WEIGHTS))
-    path = graph(nir.Linear(20 * WEIGHTS), node(nir.IF, r=1, v_threshold=1))
+    as_it_writes = nir.Affine(20 * WEIGHTS, np.zeros(2)), nir.IF(*np.ones((2, 2), np.float32))
     with pytest.raises(CheckFailed, match="several times in a step"):
-        import_nir(path, exporter="sinabs", spikes=X)
+        import_nir(graph(*as_it_writes), spikes=X)
 
 
 @pytest.mark.parametrize(("weight", "dt"), [(0.0625, 0.001), (0.0625, None), (62.5, 0.001)])
