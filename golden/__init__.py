@@ -1,4 +1,4 @@
-"""The model file and the bit-exact integer model that the hardware is held against."""
+"""The model file and the bit-exact integer model that the hardware is compared with."""
 
 from ictus.golden.counters import Counters
 from ictus.golden.detector import Detector, Trace, detect

@@ -75,7 +75,7 @@ class Recording:
         self._notes = notes = Notes(str(self.path or self.name), silent=quiet)
         self.labels: Labels | None = None
         self.unsettled = False
-        """Whether it is unlabelled because it may hold a seizure that cannot be placed."""
+        """Whether it is unlabelled because it may have a seizure that cannot be placed."""
         self._glossary = glossary = Glossary(load_meanings(settings.meanings or {}))
         rate_hz = None if settings.rate_hz is None else float(settings.rate_hz)
         with naming(notes.about):

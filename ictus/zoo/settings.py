@@ -88,7 +88,7 @@ class ModelSettings(BaseModel):
     threads: Annotated[int, Field(ge=1, le=1024)] = 1
     """For training. Sums, and so the weights, depend on it in their last bits."""
     pool: Count = 4000
-    """At most this many training windows of each class are held in memory."""
+    """At most this many training windows of each class are kept in memory."""
 
     @property
     def window(self) -> int:
