@@ -12,6 +12,7 @@ from typing import Any
 
 from ictus import tools
 from ictus.boards.designs import Design
+from ictus.boards.fit import advice, lack_of_room, narrowed
 from ictus.boards.pins import find_board
 from ictus.boards.programming import BITSTREAM_FILE
 from ictus.boards.shell import SYSTEM, Shell
@@ -29,7 +30,6 @@ _RESOURCES = {
     "ICESTORM_SPRAM": "spram",
     "ICESTORM_DSP": "dsp",
 }
-_WEIGHT_CAPACITY = 30 * 512
 _SEEDS = (1, 2, 3)
 _NEXTPNR = ("--up5k", "--package", "sg48", "--json", "top.json", "--pcf", "top.pcf")
 
@@ -69,13 +69,25 @@ def build(
     cores: int | None = None,
     baud: int = DEFAULT_BAUD,
 ) -> Build:
-    """Raises `CheckFailed` for a network that does not fit, a wrong netlist or missed timing."""
+    """Synthesize, check, place and route a model.
+
+    Args:
+        model: The detector.
+        board: `icebreaker`, `upduino-v3` or `icesugar`.
+        target: `link`, `fast`, `soc` or `slow`.
+        cores: Neurons of a layer that add up their weights at once. None: the target's number.
+        baud: Of the UART, for `link` and `fast`.
+
+    Raises:
+        CheckFailed: The network does not fit, the netlist is wrong, or timing is missed.
+    """
+    record = find_target(target, cores)
     try:
-        return _build(model, board, find_target(target, cores), baud)
+        return _build(model, board, record, baud)
     except DoesNotFit:
-        if cores is not None or not find_target(target).may_narrow:
+        if cores is not None or not (narrow := narrowed(model, record)):
             raise
-    smaller = _build(model, board, find_target(target, 1), baud)
+    smaller = _build(model, board, narrow, baud)
     warnings.warn("the network fits only with one core a layer", IctusWarning, stacklevel=2)
     return smaller
 
@@ -88,28 +100,22 @@ def count_cells(model: Model, target: str = "link") -> int:
 
 def _build(model: Model, board: str, target: Target, baud: int) -> Build:
     find_board(board)
-    if model.parameters > _WEIGHT_CAPACITY:
-        raise DoesNotFit(
-            f"the network does not fit: it has {model.parameters} bytes of weights, "
-            f"and the iCE40UP5K has {_WEIGHT_CAPACITY} bytes of block RAM"
-        )
+    if reason := lack_of_room(model, target):
+        raise _does_not_fit(reason, model, target)
     design = target.make_design(model, baud)
     shell = _shell(design, board)
     packed = _pack(design, shell)
     usage = _usage(packed)
     over = [f"{n['used']} {name} of {n['available']}" for name, n in usage.items() if _over(n)]
     if over:
-        raise DoesNotFit(
-            f"the network does not fit the iCE40UP5K: it needs {' and '.join(over)}; "
-            "use fewer --cores, the link target or a smaller network"
-        )
+        raise _does_not_fit(f"it needs {' and '.join(over)}", model, target)
     netlist_steps = target.check_netlist(model, baud)
     clock_mhz = target.clock.fastest_hz / 1e6
     routed, fmax_mhz = _route(packed, max(clock_mhz, target.clock.routed_hz / 1e6))
     if fmax_mhz < clock_mhz:
         raise CheckFailed(
             f"timing is missed: {fmax_mhz:.1f} MHz post-route, for a clock of "
-            f"{clock_mhz:g} MHz; use fewer --cores or a smaller network"
+            f"{clock_mhz:g} MHz; {advice(model, target)}"
         )
     return Build(
         bitstream=routed / BITSTREAM_FILE,
@@ -123,6 +129,10 @@ def _build(model: Model, board: str, target: Target, baud: int) -> Build:
         pins=shell.wiring,
         netlist_steps=netlist_steps,
     )
+
+
+def _does_not_fit(reason: str, model: Model, target: Target) -> DoesNotFit:
+    return DoesNotFit(f"the network does not fit the iCE40UP5K: {reason}; {advice(model, target)}")
 
 
 def _over(amount: dict[str, int]) -> bool:

@@ -14,6 +14,7 @@ from ictus.hw.datapath import CRYSTAL_HZ, Datapath
 from ictus.hw.latency import cycles_between_steps
 from ictus.hw.link.peripheral import LinkSystem
 from ictus.hw.link.uart import MIN_DIVISOR
+from ictus.hw.placement import place
 from ictus.hw.slow import SlowSystem
 from ictus.targets import Target
 
@@ -52,7 +53,8 @@ class Design:
 
 
 def detector_blocks(model: Model, datapath: Datapath) -> tuple[str, ...]:
-    layers = (f"layer{n}" for n in range(len(model.layers)))
+    own = [f"layer{n}" for n in range(len(model.layers))]
+    layers = ["layers"] if place(model, datapath).shared else own
     names = ("encoder", *layers, "decoder", *["counters"] * datapath.counters)
     return tuple(f"detector.{name}" for name in names)
 

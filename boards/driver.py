@@ -15,12 +15,21 @@ from ictus.golden.detector import check_samples
 from ictus.hw.counters import COUNTER_BYTES, counter_names
 from ictus.hw.decoder import result_layout
 from ictus.hw.encoders import slot_class
-from ictus.hw.image import DIGEST_BYTES, Topology, model_digest, model_image, register_map
+from ictus.hw.image import (
+    DIGEST_BYTES,
+    MEMBRANES,
+    Region,
+    Topology,
+    model_digest,
+    model_image,
+    register_map,
+)
 from ictus.hw.link import protocol
 from ictus.hw.link.protocol import Command, Identity, Sizes
 from ictus.run.engine import Sight, Signals, trace_signals
 
 _SMALLEST_PAYLOAD = 24  # what any board takes, before it has said how much
+_PAGE_BYTES = 1 << protocol.PAGE_BITS
 _MAX_READ = protocol.REPLY_BYTES - protocol.REPLY_HEADER.size
 
 
@@ -31,6 +40,8 @@ class Board:
         self.link = Link(transport, timeout_s)
         self.identity = self.identify()
         self._model: Model | None = None
+        self._regions: dict[str, Region] = {}
+        self._page: int | None = None
 
     @classmethod
     def open(
@@ -75,12 +86,16 @@ class Board:
                 f"the board is built for {self.identity.topology}, but the model is "
                 f"{Topology.of(model)}; run `ictus build` and `ictus flash` for this model"
             )
-        self._model = model
+        self._model, self._regions, self._page = model, register_map(model), None
 
     def holds(self, model: Model) -> bool:
         """Read every parameter back and compare it."""
         self.attach(model)
-        return all(self.read(at, len(content)) == content for at, content in model_image(model))
+        return all(
+            self.read(at + n, len(part := content[n : n + _MAX_READ])) == part
+            for at, content in model_image(model)
+            for n in range(0, len(content), _MAX_READ)
+        )
 
     def load(self, model: Model) -> None:
         """Write the model unless the board holds it already, read it back, and reset."""
@@ -126,18 +141,53 @@ class Board:
 
     def counters(self) -> Counters:
         """The board's own counts since its last reset."""
-        region = register_map(self.model)["counters.totals"]
+        region = self._region("counters.totals")
         return decode_counters(self.model.sizes, self.read(region.offset, region.size))
 
+    def membranes(self) -> NDArray[np.int16]:
+        """The last layer's membranes after the latest step, if the model `shows_membranes`."""
+        if not self.model.shows_membranes:
+            raise InputError("a board shows the membranes only of outputs that never reset")
+        region, size = self._region(MEMBRANES), 2 * self.model.sizes[-1]
+        return np.frombuffer(self.read(region.offset + region.size - size, size), "<i2")
+
     def read(self, address: int, length: int) -> bytes:
-        most = min(self.identity.max_payload, _MAX_READ)
-        spans = ((address + n, min(most, length - n)) for n in range(0, length, most))
-        return b"".join(self._ask(Command.READ, at, bytes(size), size) for at, size in spans)
+        """Bytes of the register map.
+
+        Args:
+            address: Of the first.
+            length: How many.
+        """
+        spans = self._spans(address, length, min(self.identity.max_payload, _MAX_READ))
+        return b"".join(self._ask(Command.READ, at, bytes(size), size) for at, _, size in spans)
 
     def write(self, address: int, content: bytes) -> None:
-        most = self.identity.max_payload
-        for start in range(0, len(content), most):
-            self._ask(Command.WRITE, address + start, content[start : start + most], 0)
+        """Change bytes of the register map.
+
+        Args:
+            address: Of the first.
+            content: The new bytes.
+        """
+        for at, done, size in self._spans(address, len(content), self.identity.max_payload):
+            self._ask(Command.WRITE, at, content[done : done + size], 0)
+
+    def _spans(self, address: int, length: int, most: int) -> Iterator[tuple[int, int, int]]:
+        """For each request its address, the bytes before it, and its own. Turns the pages."""
+        end = max((region.offset + region.size for region in self._regions.values()), default=0)
+        done = 0
+        while done < length:
+            at, size = address + done, min(most, length - done)
+            if end > protocol.ADDRESS_SPACE:
+                page, within = divmod(at, _PAGE_BYTES)
+                at, size = within + _PAGE_BYTES * (page > 0), min(size, _PAGE_BYTES - within)
+                if page and page != self._page:
+                    self._ask(Command.WRITE, protocol.PAGE_ADDRESS, bytes([page]), 0)
+                    self._page = page
+            yield at, done, size
+            done += size
+
+    def _region(self, name: str) -> Region:
+        return (self._regions or register_map(self.model))[name]
 
     @property
     def model(self) -> Model:

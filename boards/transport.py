@@ -16,6 +16,7 @@ VIRTUAL_PORT = "virtual"
 SPI_HZ = 1_000_000
 
 _POLL_BYTES = 128
+_BRIDGE_TIMEOUT_S = 3  # the bridge may be a simulation on a busy host
 _READ_SLICE_S = 0.02
 _WRITE_TIMEOUT_S = 5
 
@@ -68,7 +69,7 @@ class SerialTransport:
         """For a bridge that clocks each byte out on SPI and answers with the byte clocked in."""
         self.send(content)
         answer = b""
-        while len(answer) < len(content) and (more := self.receive(0.5)):
+        while len(answer) < len(content) and (more := self.receive(_BRIDGE_TIMEOUT_S)):
             answer += more
         if not answer:
             raise ToolError(f"{self._lost}: the SPI bridge does not answer")

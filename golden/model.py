@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ictus.errors import InputError
@@ -10,7 +10,7 @@ from ictus.golden import widths
 from ictus.golden.encoders import Encoder
 from ictus.golden.layer import FloatLayer, Layer, Overflow, Reset, check_network, integer
 
-__all__ = ["FloatLayer", "Layer", "Model", "Overflow", "Reset"]
+__all__ = ["FloatLayer", "Layer", "Model", "Overflow", "Reset", "blank_model"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -99,3 +99,17 @@ class Model:
     def shows_membranes(self) -> bool:
         """Whether the outputs never reset, so that a board lets their membranes be read."""
         return self.layers[-1].reset_within(self.reset) == "none"
+
+
+def blank_model(model: Model) -> Model:
+    """The same topology with nothing of the patient in it, and a silent network."""
+    zeros = ("weights", "recurrent", "bias", "shift", "decay", "current_decay", "start")
+    silent = dict.fromkeys(zeros, 0) | {"threshold": 1}
+    return replace(
+        model,
+        encoder=model.encoder.blank(),
+        layers=tuple(layer.with_values(**silent) for layer in model.layers),
+        alarm_threshold=1,
+        release_threshold=None if model.release_threshold is None else 1,
+        float_layers=None,
+    )

@@ -93,8 +93,8 @@ class _ModelRecord(_Record):
 def version_needed(model: Model) -> int:
     """The oldest format that holds the model. It is written so, and older releases can read it."""
     plain = model.encoder.kind in _VERSION_1_ENCODERS and model.release_threshold is None
-    layers = map(_layer_fields, (*model.layers, *(model.float_layers or ())))
-    return 1 if plain and all(map(_is_version_1, layers)) else 2
+    layers: tuple[Layer | FloatLayer, ...] = (*model.layers, *(model.float_layers or ()))
+    return 1 if plain and all(_is_version_1(_layer_fields(layer)) for layer in layers) else 2
 
 
 def _is_version_1(layer: dict[str, Any]) -> bool:
@@ -260,5 +260,6 @@ def _float_layer(record: _FloatLayerRecord) -> FloatLayer:
     lengths = {len(x) for x in (*lists, *(record.recurrent or ())) if isinstance(x, list | tuple)}
     if len({len(row) for row in record.weights}) > 1 or lengths - {neurons}:
         raise InputError("float_layers: the rows or the bias differ in length")
-    arrays = (name for name in ("weights", "bias", "recurrent") if values[name] is not None)
-    return FloatLayer(**values | {name: np.array(values[name], np.float32) for name in arrays})
+    for name in ("weights", "bias", "recurrent"):
+        values[name] = None if values[name] is None else np.array(values[name], np.float32)
+    return FloatLayer(**values)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -86,7 +87,7 @@ class Network:
 
     def _start(self, start: Membranes | None) -> list[LayerState]:
         states = [np.zeros((3, layer.neurons), np.int16) for layer in self.layers]
-        given = [layer.each("start") for layer in self.layers] if start is None else start
+        given: Sequence[Any] = [x.each("start") for x in self.layers] if start is None else start
         if len(given) != len(states) or any(
             np.shape(rows) not in (state.shape, state.shape[1:])
             for rows, state in zip(given, states, strict=True)

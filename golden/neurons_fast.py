@@ -97,7 +97,8 @@ def run_layer_fast(
     table[_WEIGHTS:, :neurons] = layer.weights.T
     spikes, membranes = np.empty(size + _LANES, np.int8), np.empty(size + _LANES, np.int16)
     quartets = np.zeros(_LANES, np.int32)
-    neuron = (layer.decay, layer.threshold, reset == "subtract", overflow == "saturate")
+    decay, threshold = (int(layer.each(name)[0]) for name in ("decay", "threshold"))
+    neuron = (decay, threshold, reset == "subtract", overflow == "saturate")
     overflows = 0
     for first in reversed(range(0, neurons, _LANES)):  # so that what spills is overwritten
         octet = table[:, first : first + _LANES].copy()

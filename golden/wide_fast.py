@@ -106,7 +106,10 @@ def run_wide_layer(
     layer: Layer, active: Active, start: LayerState, reset: Reset, overflow: Overflow
 ) -> LayerRun:
     recurrent = np.zeros((layer.neurons, 0)) if layer.recurrent is None else layer.recurrent
-    tables = (np.ascontiguousarray(weights.T, np.int32) for weights in (layer.weights, recurrent))
+    tables = (
+        np.array(layer.weights.T, np.int32, order="C"),
+        np.array(recurrent.T, np.int32, order="C"),
+    )
     values = np.array([layer.each(name) for name in _VALUES])
     kind = (layer.shift or 0, _RESETS.index(layer.reset_within(reset)))
     flags = (layer.current_decay is not None, layer.fires, overflow == "saturate")

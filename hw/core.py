@@ -6,9 +6,14 @@ from amaranth import Module, Mux, Shape, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from ictus.golden.widths import QUARTET, WEIGHT_BITS
+from ictus.golden.widths import QUARTET, WEIGHT_BITS, WEIGHT_MAX, WEIGHT_MIN
 
 WEIGHT = signed(WEIGHT_BITS)
+
+
+def sum_shape(terms: int) -> Shape:
+    """Has room for a sum of that many weights."""
+    return Shape.cast(range(terms * WEIGHT_MIN, terms * WEIGHT_MAX + 1))
 
 
 class Core(wiring.Component):

@@ -8,9 +8,10 @@ bus -------------+-------------+-------------------+-- counters
 from itertools import pairwise
 from typing import Any
 
-from amaranth import Module, Mux, ResetInserter, Value
+from amaranth import Cat, Module, Mux, ResetInserter, Value
 from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from ictus.golden.model import Model
 from ictus.hw.counters import CounterBank
@@ -19,8 +20,10 @@ from ictus.hw.decoder import Decoder, result_layout
 from ictus.hw.encoders import slot_class
 from ictus.hw.encoders.base import SAMPLE
 from ictus.hw.idioms import transfer
-from ictus.hw.image import map_size, register_map
-from ictus.hw.layer import DenseLayer
+from ictus.hw.image import TAIL, map_size, register_map
+from ictus.hw.layer import dense_layers
+from ictus.hw.placement import place
+from ictus.hw.shared.layers import SharedLayers
 from ictus.hw.table import bus
 
 
@@ -34,7 +37,8 @@ def _pick(address: Value, choices: dict[int, Value]) -> Value:
 
 
 class Detector(wiring.Component):
-    """Starts with the model's parameters. Steps may overlap, and either stream may stall.
+    """Starts with the model's parameters, but for weights in SPRAM. Steps may overlap, and either
+    stream may stall.
 
     samples: each step's 16-bit words
     results: one for each step
@@ -47,21 +51,22 @@ class Detector(wiring.Component):
         self._model = model
         self._datapath = datapath
         self.encoder = slot_class(model)(model.encoder, datapath.access)
-        one_hot = self.encoder.one_hot_quartets
-        # A layer of one pass keeps no list, and only registers the spikes that it is given.
-        direct = [layer.neurons <= datapath.cores for layer in model.layers[1:]] + [False]
-        settings = (model.reset, model.overflow, datapath)
-        self.layers = [
-            DenseLayer(layer, *settings, None if n else one_hot, direct=direct[n])
-            for n, layer in enumerate(model.layers)
-        ]
+        self.placement = place(model, datapath)
+        self.layers: list[Any]
+        """For each layer, its `probe` and the stream `o` of its spikes."""
+        if self.placement.shared:
+            shared = SharedLayers(model, datapath.access, spram=self.placement.spram)
+            self.network, self.layers = {"layers": shared}, shared.taps
+        else:
+            self.layers = dense_layers(model, datapath)
+            self.network = {f"layer{n}": layer for n, layer in enumerate(self.layers)}
         super().__init__(
             {
                 "samples": In(stream.Signature(SAMPLE)),
                 "results": Out(stream.Signature(result_layout(model.sizes[-1]))),
                 "alarm": Out(1),
                 "clear": In(1),
-                "bus": In(bus(map_size(model))),
+                "bus": In(bus(map_size(model, datapath))),
             }
         )
 
@@ -70,11 +75,7 @@ class Detector(wiring.Component):
         model = self._model
         threshold, release = model.thresholds
         decoder = Decoder(model.sizes[-1], model.window, threshold, self._datapath.access, release)
-        blocks = {
-            "encoder": self.encoder,
-            **{f"layer{n}": layer for n, layer in enumerate(self.layers)},
-            "decoder": decoder,
-        }
+        blocks = {"encoder": self.encoder, **self.network, "decoder": decoder}
         wiring.connect(m, wiring.flipped(self.samples), self.encoder.i)
         for source, sink in pairwise(blocks.values()):
             wiring.connect(m, source.o, sink.i)
@@ -92,20 +93,29 @@ class Detector(wiring.Component):
         return m
 
     def _decode_bus(self, m: Module, blocks: dict[str, wiring.Component]) -> None:
-        choices = {}
-        for region in register_map(self._model).values():
+        address, choices, in_tail = self.bus.addr, {}, None
+        regions = register_map(self._model, self._datapath)
+        for region in regions.values():
             block, table = region.name.split(".")
             if block not in blocks:
                 continue
             port = getattr(blocks[block], table)
-            selected = self.bus.addr[len(port.addr) :] == region.offset >> len(port.addr)
+            if region.name == TAIL:
+                low = exact_log2(region.offset)
+                selected = in_tail = address[low:].any()
+                m.d.comb += port.addr.eq(Cat(address[:low], address[low:] - 1))
+            else:
+                selected = address[len(port.addr) :] == region.offset >> len(port.addr)
+                m.d.comb += port.addr.eq(address)
             m.d.comb += [
-                port.addr.eq(self.bus.addr),
                 port.w_data.eq(self.bus.w_data),
                 port.w_en.eq(self.bus.w_en & selected),
                 port.r_en.eq(self.bus.r_en),
             ]
             if self._datapath.access == "read-write" or block == "counters":
                 choices[region.offset] = port.r_data
-        if choices:
-            m.d.comb += self.bus.r_data.eq(_pick(self.bus.addr, choices))
+        if in_tail is not None and regions[TAIL].offset in choices:
+            weights = choices.pop(regions[TAIL].offset)
+            m.d.comb += self.bus.r_data.eq(Mux(in_tail, weights, _pick(address, choices)))
+        elif choices:
+            m.d.comb += self.bus.r_data.eq(_pick(address, choices))

@@ -1,8 +1,9 @@
 """Small pieces of logic in the forms that map best to iCE40 cells."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from amaranth import Module, Mux, Signal, Value
+from amaranth import Array, Cat, Module, Mux, Signal, Value
 from amaranth.lib.memory import Memory
 from amaranth.utils import ceil_log2
 
@@ -36,6 +37,24 @@ def wraps(counter: Value, limit: int) -> Value:
 def at_least(value: Value, bound: Value) -> Value:
     """`value >= bound` as one carry chain; Yosys would add an equality test to it."""
     return ~(value - bound)[-1]
+
+
+def saturated(value: Value, bits: int) -> Value:
+    """A signed value, limited to what that many bits can hold."""
+    excess = value[bits - 1 :]
+    limit = Cat((~value[-1]).replicate(bits - 1), value[-1])
+    return Mux(excess.any() & ~excess.all(), limit, value[:bits]).as_signed()
+
+
+def place_of(one_hot: Value) -> Value:
+    """Which of a quartet's bits is set."""
+    return Cat(one_hot[1] | one_hot[3], one_hot[2] | one_hot[3])
+
+
+def constant_of(values: Sequence[Any], index: Value) -> Value:
+    """`values[index]`, with no logic where they are all one number."""
+    alike = all(isinstance(value, int) and value == values[0] for value in values)
+    return Value.cast(values[0] if alike else Array(values)[index])
 
 
 def up_to_date(m: Module, outdated: Value) -> Signal:

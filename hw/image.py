@@ -2,21 +2,25 @@
 
 import hashlib
 import struct
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from ictus.golden.model import Layer, Model, Overflow, Reset
+from ictus.golden.model import Model, Overflow, Reset
 from ictus.hw.counters import COUNTER_BYTES, counter_names
+from ictus.hw.datapath import LINK, Datapath
 from ictus.hw.decoder import decoder_contents
 from ictus.hw.encoders import slot_class
 from ictus.hw.idioms import round_up
 from ictus.hw.layer import layer_contents
+from ictus.hw.placement import place
+from ictus.hw.shared.layout import shared_contents
 
 IDENTITY_BYTES = 128
 """The map starts with these, for whatever sits in front of the detector."""
 DIGEST_BYTES = 8
 SHAPE_BYTES = 8
+TAIL = "layers.weights"
+"""This region follows all the others closely, so that a flash image has no long gap."""
+MEMBRANES = "layers.membranes"
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,12 @@ class Topology:
     def of(cls, model: Model) -> "Topology":
         encoder = model.encoder
         parts = [f"{name} {value}" for name, value in encoder.shape().items()]
-        shape = ", ".join(parts + ["a release threshold"] * (model.release_threshold is not None))
+        parts += ["a release threshold"] * (model.release_threshold is not None)
+        for number, layer in enumerate(model.layers):
+            reset = layer.reset_within(model.reset)
+            if own := (*layer.extras, *[f"reset {reset}"] * (reset != model.reset)):
+                parts.append(f"layer {number} with {' + '.join(own)}")
+        shape = ", ".join(parts)
         digest = hashlib.sha256(shape.encode()).digest() if shape else bytes(SHAPE_BYTES)
         fixed = (encoder.channels, model.sizes, model.reset, model.overflow, model.window)
         return cls(encoder.kind, *fixed, digest[:SHAPE_BYTES], shape)
@@ -53,18 +62,23 @@ class Topology:
 
 @dataclass(frozen=True)
 class Region:
-    """`size` bytes at `offset`, which is a multiple of the next power of two."""
+    """`size` bytes at `offset`, which is a multiple of the next power of two, but for `TAIL`."""
 
     name: str
     offset: int
     size: int
 
 
-def model_contents(model: Model) -> dict[str, bytes]:
+def model_contents(model: Model, datapath: Datapath = LINK) -> dict[str, bytes]:
     """Every table of the detector, by `block.table`."""
+    layers = (
+        {"layers": shared_contents(model.layers)}
+        if place(model, datapath).shared
+        else {f"layer{n}": layer_contents(layer) for n, layer in enumerate(model.layers)}
+    )
     blocks = {
         "encoder": slot_class(model).contents(model.encoder),
-        **{f"layer{n}": layer_contents(layer) for n, layer in enumerate(model.layers)},
+        **layers,
         "decoder": decoder_contents(*model.thresholds),
     }
     return {
@@ -74,26 +88,30 @@ def model_contents(model: Model) -> dict[str, bytes]:
     }
 
 
-def register_map(model: Model) -> dict[str, Region]:
-    """Small regions come first. The map depends on the topology alone."""
-    sizes = {name: len(content) for name, content in model_contents(model).items()}
+def register_map(model: Model, datapath: Datapath = LINK) -> dict[str, Region]:
+    """Small regions come first. The map depends on the topology and the system alone."""
+    sizes = {name: len(content) for name, content in model_contents(model, datapath).items()}
+    if model.shows_membranes and datapath.access == "read-write":
+        sizes[MEMBRANES] = 2 * sum(model.sizes[1:])
     sizes["counters.totals"] = COUNTER_BYTES * len(counter_names(len(model.layers)))
+    tail = sizes.pop(TAIL, None)
     regions, end = {}, IDENTITY_BYTES
     for name in sorted(sizes, key=lambda name: round_up(sizes[name])):
         span = round_up(sizes[name])
         regions[name] = Region(name, end + -end % span, sizes[name])
         end = regions[name].offset + span
-    return regions
+    return regions | ({TAIL: Region(TAIL, round_up(end), tail)} if tail else {})
 
 
-def map_size(model: Model) -> int:
-    return round_up(max(region.offset + region.size for region in register_map(model).values()))
+def map_size(model: Model, datapath: Datapath = LINK) -> int:
+    regions = register_map(model, datapath).values()
+    return round_up(max(region.offset + region.size for region in regions))
 
 
-def model_image(model: Model) -> list[tuple[int, bytes]]:
+def model_image(model: Model, datapath: Datapath = LINK) -> list[tuple[int, bytes]]:
     """The writes that load a model, as addresses and bytes."""
-    regions = register_map(model)
-    return [(regions[name].offset, content) for name, content in model_contents(model).items()]
+    regions, contents = register_map(model, datapath), model_contents(model, datapath)
+    return [(regions[name].offset, content) for name, content in contents.items()]
 
 
 def model_digest(model: Model) -> bytes:
@@ -102,20 +120,3 @@ def model_digest(model: Model) -> bytes:
     for offset, content in model_image(model):
         digest.update(struct.pack("<I", offset) + content)
     return digest.digest()[:DIGEST_BYTES]
-
-
-def blank_model(model: Model) -> Model:
-    """The same topology with nothing of the patient in it, and a silent network."""
-    return replace(
-        model,
-        encoder=model.encoder.blank(),
-        layers=tuple(Layer(np.zeros_like(layer.weights), 0, 1) for layer in model.layers),
-        alarm_threshold=1,
-        release_threshold=None if model.release_threshold is None else 1,
-        float_layers=None,
-    )
-
-
-def step_words(model: Model) -> int:
-    """How many 16-bit words the detector takes for each step."""
-    return int(slot_class(model).pack(np.zeros((1, len(model.channels)), np.int16)).shape[1])

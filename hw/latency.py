@@ -5,13 +5,16 @@ from itertools import count
 from typing import Any
 
 import numpy as np
+from amaranth import Module, Signal
 from amaranth.sim import Simulator
 
-from ictus.golden.model import Layer, Model
+from ictus.golden.model import Model
 from ictus.golden.widths import MEMBRANE_MIN, SAMPLE_MAX
 from ictus.hw.datapath import Datapath
 from ictus.hw.detector import Detector
+from ictus.hw.encoders import step_words
 from ictus.hw.idioms import transfer
+from ictus.hw.placement import place
 
 _WARM_UP_STEPS, _TIMED_STEPS = 8, 8
 
@@ -27,11 +30,15 @@ class Latency:
 
 
 def worst_case(model: Model, datapath: Datapath) -> Latency:
-    """Holds for any weights and samples, since only the number of active quartets costs time."""
-    quartets, (output,), (result,) = _cycles(model, datapath, 1)
-    inference = output - quartets[-1]
-    # The first pass takes a quartet a cycle, and nothing else starts before its end.
-    return Latency(inference, result + 1, len(quartets) - 1 + inference)
+    """Holds for any weights and samples, since only the number of spikes costs time."""
+    recurrent = any(layer.recurrent is not None for layer in model.layers)
+    # The worst step follows one in which every neuron fired.
+    words, quartets, outputs, results = _cycles(model, datapath, 1 + recurrent, apart=True)
+    first_word, own = words[-step_words(model)], quartets[-len(quartets) // len(results) :]
+    inference = outputs[-1] - own[-1]
+    # A quartet layer takes a quartet a cycle, and nothing else starts before the last.
+    taking = own[-1] - own[0] if place(model, datapath).shared else len(own) - 1
+    return Latency(inference, results[-1] - first_word + 1, taking + inference)
 
 
 def cycles_between_steps(model: Model, datapath: Datapath) -> int:
@@ -40,12 +47,21 @@ def cycles_between_steps(model: Model, datapath: Datapath) -> int:
     return -(-(results[-1] - results[_WARM_UP_STEPS - 1]) // _TIMED_STEPS)
 
 
-def _cycles(model: Model, datapath: Datapath, steps: int) -> list[list[int]]:
-    """For steps that come back to back: when each input quartet, output and result passes."""
-    always_firing = [Layer(layer.weights, layer.decay, MEMBRANE_MIN) for layer in model.layers]
+def _cycles(
+    model: Model, datapath: Datapath, steps: int, *, apart: bool = False
+) -> list[list[int]]:
+    """When each word, input quartet, output and result first shows.
+
+    Steps come back to back, or if `apart` each after the result of the one before.
+    """
+    always_firing = [layer.with_values(threshold=MEMBRANE_MIN) for layer in model.layers]
     detector = Detector(replace(model, layers=tuple(always_firing)), datapath)
     inputs, outputs = detector.encoder.o, detector.layers[-1].o
-    events = [transfer(inputs), transfer(outputs) & outputs.payload.last, detector.results.valid]
+    m, waiting = Module(), Signal()
+    m.submodules.detector = detector
+    m.d.sync += waiting.eq(inputs.valid & ~inputs.ready)
+    events = [transfer(detector.samples), inputs.valid & ~waiting]
+    events += [transfer(outputs) & outputs.payload.last, detector.results.valid]
     cycles: list[list[int]] = [[] for _ in events]
 
     async def feed(context: Any) -> None:
@@ -54,17 +70,16 @@ def _cycles(model: Model, datapath: Datapath, steps: int) -> list[list[int]]:
         largest = detector.encoder.pack(np.full((1, len(model.channels)), SAMPLE_MAX, np.int16))
         context.set(detector.samples.payload, int(largest[0, 0]))
         context.set(detector.results.ready, 1)
-        words = steps * largest.shape[1]
         for cycle in count():
-            context.set(detector.samples.valid, words > 0)
-            _, _, taken, *seen = await context.tick().sample(transfer(detector.samples), *events)
-            words -= taken
+            allowed = len(cycles[-1]) + 1 if apart else steps
+            context.set(detector.samples.valid, len(cycles[0]) < allowed * largest.shape[1])
+            _, _, *seen = await context.tick().sample(*events)
             for noted, happened in zip(cycles, seen, strict=True):
                 noted += [cycle] * happened
             if len(cycles[-1]) == steps:
                 return
 
-    simulator = Simulator(detector)
+    simulator = Simulator(m)
     simulator.add_clock(1e-6)
     simulator.add_testbench(feed)
     simulator.run()

@@ -8,17 +8,18 @@ import struct
 from typing import Any
 
 import numpy as np
-from amaranth import Array, Cat, Const, Module, Mux, Shape, Signal, Value
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
 
-from ictus.golden.model import Layer, Overflow, Reset
-from ictus.golden.widths import DECAY_MAX, QUARTET, WEIGHT_BITS, WEIGHT_MAX, WEIGHT_MIN
-from ictus.hw.core import Core
+from ictus.golden.model import Layer, Model, Overflow, Reset
+from ictus.golden.widths import DECAY_MAX, QUARTET, WEIGHT_BITS
+from ictus.hw.core import Core, sum_shape
 from ictus.hw.datapath import Datapath
-from ictus.hw.idioms import block_ram, has_room, round_up, successor, transfer
-from ictus.hw.neuron import MEMBRANE, NeuronUpdate
+from ictus.hw.encoders import slot_class
+from ictus.hw.idioms import block_ram, has_room, place_of, round_up, successor, transfer
+from ictus.hw.neuron import MEMBRANE, NeuronUpdate, probe_signature
 from ictus.hw.quartets import QuartetList, quartet_stream
 from ictus.hw.table import Block, Table, register
 
@@ -58,6 +59,8 @@ class DenseLayer(Block):
     `direct` says that `o` leads straight to registers. If a group is a whole quartet, it then
     leaves as it fires, which saves a cycle.
 
+    i: a step's input quartets
+    o: the layer's own
     probe: each group's spikes and stored membranes, for benches
     """
 
@@ -72,7 +75,7 @@ class DenseLayer(Block):
         direct: bool = False,
     ) -> None:
         self._layer = layer
-        self._arithmetic = (reset, overflow)
+        self._arithmetic = (layer.reset_within(reset), overflow)
         self._one_hot = one_hot is not None
         self._cores = min(datapath.cores, round_up(layer.neurons))
         self._updaters = updaters_of(layer.neurons, datapath)
@@ -80,23 +83,17 @@ class DenseLayer(Block):
         self._passes = -(-layer.neurons // self._cores)
         self._groups = -(-layer.neurons // self._updaters)
         self.quartets = QuartetList(layer.inputs, self._passes)
-        terms = 1 + (one_hot or layer.inputs)
-        self._current = Shape.cast(range(terms * WEIGHT_MIN, terms * WEIGHT_MAX + 1))
+        self._current = sum_shape(1 + (one_hot or layer.inputs))
 
         contents = layer_contents(layer)
         core_bits = range(exact_log2(self._cores))
         lanes = [] if one_hot else list(range(exact_log2(QUARTET)))
         lanes += [exact_log2(_row_bytes(layer)) + bit for bit in core_bits]
-        probe = {
-            "valid": Out(1),
-            "spikes": Out(self._updaters),
-            "membranes": Out(self._updaters * MEMBRANE.width),
-        }
         super().__init__(
             {
                 "i": In(quartet_stream(layer.inputs)),
                 "o": Out(quartet_stream(layer.neurons)),
-                "probe": Out(wiring.Signature(probe)),
+                "probe": Out(probe_signature(self._updaters)),
             },
             {
                 "weights": Table(contents["weights"], lanes, datapath.access),
@@ -167,7 +164,7 @@ class DenseLayer(Block):
             m.d.sync += closed.eq(0)
 
         weights, bias = self.tables["weights"], self.tables["bias"]
-        spiked = Cat(visit.mask[1] | visit.mask[3], visit.mask[2] | visit.mask[3])
+        spiked = place_of(visit.mask)
         m.d.comb += [
             weights.row.eq(Cat(spiked if self._one_hot else Cat(), visit.index, visit.turn)),
             weights.en.eq(transfer(quartets.o)),
@@ -239,3 +236,14 @@ class DenseLayer(Block):
                     m.d.sync += quartet.mask.word_select(index, self._updaters).eq(
                         self.probe.spikes
                     )
+
+
+def dense_layers(model: Model, datapath: Datapath) -> list[DenseLayer]:
+    one_hot = slot_class(model).one_hot_quartets(model.encoder)
+    # A layer of one pass keeps no list, and only registers the spikes that it is given.
+    direct = [layer.neurons <= datapath.cores for layer in model.layers[1:]] + [False]
+    settings = (model.reset, model.overflow, datapath)
+    return [
+        DenseLayer(layer, *settings, None if n else one_hot, direct=direct[n])
+        for n, layer in enumerate(model.layers)
+    ]

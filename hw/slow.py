@@ -10,9 +10,9 @@ from ictus.golden.model import Model
 from ictus.golden.widths import SAMPLE_BITS
 from ictus.hw.datapath import Datapath
 from ictus.hw.detector import Detector
+from ictus.hw.encoders import step_words
 from ictus.hw.encoders.base import SAMPLE
 from ictus.hw.idioms import block_ram, successor, transfer
-from ictus.hw.image import step_words
 
 _RING_BITS = 3
 MAX_BACKLOG = 3

@@ -3,13 +3,24 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from amaranth import Cat, Const, Module, Mux, Signal, Value
 from amaranth.lib import wiring
+from amaranth.lib.memory import Memory
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2
+from numpy.typing import ArrayLike
 
 from ictus.hw.datapath import Access
 from ictus.hw.idioms import block_ram, up_to_date
+
+SINGLE_PORT = {"ram_style": "huge"}
+"""Marks a memory that has no initial value, and that Yosys puts in SPRAM."""
+
+
+def words(values: ArrayLike) -> bytes:
+    """Signed 16-bit words, low byte first."""
+    return np.array(values, "<i2").tobytes()
 
 
 def bus(size: int) -> wiring.Signature:
@@ -29,8 +40,8 @@ def bus(size: int) -> wiring.Signature:
     )
 
 
-def _gather(address: int, bits: Sequence[int]) -> int:
-    return sum((address >> bit & 1) << place for place, bit in enumerate(bits))
+def _gather(addresses: Any, bits: Sequence[int]) -> Any:
+    return sum(((addresses >> bit & 1) << place for place, bit in enumerate(bits)), 0 * addresses)
 
 
 class Table(wiring.Component):
@@ -59,10 +70,11 @@ class Table(wiring.Component):
         self._lane_bits = [bit for bit in lane_bits if bit < address_bits]
         self._row_bits = [bit for bit in range(address_bits) if bit not in lane_bits]
         self._access = access
-        self._rows = [0] * (1 + max(_gather(a, self._row_bits) for a in range(len(content))))
-        for address, byte in enumerate(content):
-            lane = _gather(address, self._lane_bits)
-            self._rows[_gather(address, self._row_bits)] |= byte << 8 * lane
+        addresses = np.arange(len(content))
+        rows, lanes = (_gather(addresses, bits) for bits in (self._row_bits, self._lane_bits))
+        grid = np.zeros((1 + rows.max(), 1 << len(self._lane_bits)), np.uint8)
+        grid[rows, lanes] = np.frombuffer(content, np.uint8)
+        self._rows = [int.from_bytes(row.tobytes(), "little") for row in grid]
         super().__init__(
             {
                 "row": In(len(self._row_bits)),
@@ -118,6 +130,26 @@ class Table(wiring.Component):
         m.d.comb += [
             read.addr.eq(Mux(borrowed, bus_row, self.row)),
             read.en.eq(reading),
+            self.data.eq(read.data),
+        ]
+
+
+class SinglePortTable(Table):
+    """A table in SPRAM. Only the size of `content` counts: the bus must write it after power-up."""
+
+    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> None:
+        depth, width = len(self._rows), len(self.data)
+        m.submodules.memory = memory = Memory(shape=width, depth=depth, init=[], attrs=SINGLE_PORT)
+        write, read = memory.write_port(granularity=8), memory.read_port()
+        bus_row = Cat(self.bus.addr[bit] for bit in self._row_bits)
+        row = Signal.like(self.row)
+        m.d.comb += [
+            row.eq(Mux(borrowed | self.bus.w_en, bus_row, self.row)),
+            write.addr.eq(row),
+            write.data.eq(self.bus.w_data.replicate(len(selected))),
+            write.en.eq(selected),
+            read.addr.eq(row),
+            read.en.eq(reading & ~self.bus.w_en),
             self.data.eq(read.data),
         ]
 

@@ -2,6 +2,7 @@
 
 import inspect
 import os
+import re
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -19,11 +20,17 @@ from ictus.hw.detector import Detector
 from ictus.hw.encoders import EncodingSlot, slot_class
 from ictus.hw.image import Topology, model_digest
 
+_SPRAM_WITH_ZEROS = re.compile(
+    r'(ram_style = "huge" \*\)\n.*\n)  initial begin\n(?:    .*\n)*  end\n'
+)
+
 
 def to_verilog(component: Any, name: str, ports: list[Any] | None = None) -> str:
     """It holds no path and no text of the user's, so equal designs give equal files."""
     os.environ.setdefault("AMARANTH_USE_YOSYS", "builtin")
-    return str(verilog.convert(component, name=name, ports=ports, emit_src=False))
+    text = verilog.convert(component, name=name, ports=ports, emit_src=False)
+    # Amaranth gives every memory an initial value, and SPRAM can have none.
+    return _SPRAM_WITH_ZEROS.sub(r"\1", text)
 
 
 @cache

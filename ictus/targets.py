@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from ictus.errors import InputError
-from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, SLOW_HZ, Datapath
+from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, LINK, SLOW_HZ, SOC, Datapath
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Target:
 _LINK = Target(
     name="link",
     summary="driven by a host",
-    datapath=Datapath(),
+    datapath=LINK,
     clock=Clock(CRYSTAL_HZ, 614, routed_hz=2 * CRYSTAL_HZ),
     design="ictus.boards.designs:link_design",
     engines=("ictus.sim.engines:detector_rtl",),
@@ -94,7 +94,7 @@ _FAST = replace(
 _SOC = Target(
     name="soc",
     summary="stand-alone",
-    datapath=Datapath(),
+    datapath=SOC,
     clock=Clock(FAST_HZ, 645, tolerance=0.1),
     design="ictus.boards.soc.design:soc_design",
     firmware=True,
@@ -103,7 +103,7 @@ _SOC = Target(
 _SLOW = Target(
     name="slow",
     summary="on the 10 kHz oscillator",
-    datapath=Datapath(cores=8, updaters=2, access="fixed", counters=False),
+    datapath=Datapath(cores=8, updaters=2, access="fixed", counters=False, other_rams=1),
     clock=Clock(SLOW_HZ, 96, tolerance=0.1, routed_hz=1_000_000),
     design="ictus.boards.designs:slow_design",
     engines=("ictus.sim.engines:detector_rtl", "ictus.sim.top_level:SlowBoard"),

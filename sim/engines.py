@@ -11,8 +11,9 @@ from ictus.boards.transport import VIRTUAL_PORT
 from ictus.errors import CheckFailed, IctusError
 from ictus.golden import Counters, Model
 from ictus.golden.encoders.base import Samples
-from ictus.hw.image import model_image
+from ictus.hw.image import TAIL, model_contents, model_image, register_map
 from ictus.hw.link.protocol import DEFAULT_BAUD, MAGIC, REQUEST_HEADER, Command, Identity
+from ictus.hw.placement import place
 from ictus.run.engine import Sight, Signals, trace_signals
 from ictus.sim.harness import Rtl
 from ictus.sim.netlist import take_insides
@@ -22,6 +23,7 @@ from ictus.targets import Target
 
 _VIRTUAL_TIMEOUT_S = 2.0  # a simulation is slower than a chip, and loses no bytes
 _WHOLE_RESULTS = 80
+_SPRAM_SAMPLE = 256
 _DAMAGED_RESET = encode_frame(REQUEST_HEADER.pack(Command.RESET, 0, 0)).replace(b"\0\0", b"\0\1", 1)
 
 
@@ -46,21 +48,41 @@ class LinkNetlist:
         cores = target.datapath.cores
         self._virtual = VirtualBoard(model, target.name, cores=cores, baud=baud, netlist=True)
         self._model, self._fault = model, ""
+        self._in_spram = place(model, target.datapath).spram
         patience_s = self._virtual.busy_cycles / target.clock.hz
         with self._noting_faults():
             # Few bytes, since each takes thousands of cycles at a low baud rate.
             _, magic = Link(self._virtual, patience_s).request(Command.IDENTIFY, 0, MAGIC)
             self._board = Board(self._virtual.transport("spi"), 4 * patience_s)
-            named = (magic, self._board.identity) == (MAGIC, Identity.of(model))
-            if not (named and self._board.holds(model)):
+            identity = Identity.of(model, loaded=not self._in_spram)
+            if (magic, self._board.identity) != (MAGIC, identity) or not self._starts_with(model):
                 raise CheckFailed("it does not start with the model")
+
+    def _starts_with(self, model: Model) -> bool:
+        """Weights in SPRAM are written now, and stay: they take millions of cycles to load."""
+        self._board.attach(model)
+        if self._in_spram:
+            self._board.write(register_map(model)[TAIL].offset, model_contents(model)[TAIL])
+        return self._reads_back(model)
+
+    def _tables(self, model: Model) -> list[tuple[int, bytes]]:
+        """Of weights in SPRAM only the last few. The run shows that the others are right."""
+        tables = sorted(model_image(model))
+        if self._in_spram:
+            address, weights = tables[-1]
+            skipped = max(0, len(weights) - _SPRAM_SAMPLE)
+            tables[-1] = (address + skipped, weights[skipped:])
+        return tables
+
+    def _reads_back(self, model: Model) -> bool:
+        return all(self._board.read(at, len(held)) == held for at, held in self._tables(model))
 
     def load(self, model: Model) -> None:
         self._model = model
         with self._noting_faults():
-            for address, content in model_image(model):
+            for address, content in self._tables(model):
                 self._board.write(address, content)
-            if not self._board.holds(model):
+            if not self._reads_back(model):
                 raise CheckFailed("a model reads back wrong")
 
     def reset(self) -> None:

@@ -10,17 +10,16 @@ from numpy.typing import NDArray
 
 from ictus.boards.driver import decode_counters
 from ictus.golden import Counters, Model
+from ictus.golden.model import blank_model
 from ictus.golden.widths import MAX_NEURONS, quartets
 from ictus.hw.counters import settle_cycles
 from ictus.hw.datapath import Datapath
-from ictus.hw.encoders import slot_class
+from ictus.hw.encoders import slot_class, step_words
 from ictus.hw.image import (
-    blank_model,
     model_image,
     register_map,
-    step_words,
 )
-from ictus.hw.layer import updaters_of
+from ictus.hw.placement import probe_lanes
 from ictus.hw.verilog import design_key, to_verilog
 from ictus.run.engine import Sight, Signals
 from ictus.sim import probed
@@ -33,7 +32,7 @@ _STEP_RECORD = np.dtype([("outputs", "u1", MAX_NEURONS // 8), *((name, "<i4") fo
 
 def step_patience(model: Model) -> int:
     """More cycles than any datapath needs for a step."""
-    layers = sum((quartets(inputs) + 2) * neurons + 8 for inputs, neurons in pairwise(model.sizes))
+    layers = sum((quartets(x.sources) + 2) * x.neurons + 2 * x.sources + 24 for x in model.layers)
     return layers + 8 * len(model.channels) + 16
 
 
@@ -71,13 +70,15 @@ class Rtl:
         """From a step's last input quartet to its output spike."""
         self.cycles_per_sample_max = 0
         """From a step's first sample to the alarm pin."""
-        self._updaters = [updaters_of(neurons, datapath) for neurons in model.sizes[1:]]
+        self.cycles = 0
+        """The same, summed over all steps."""
+        self._updaters = probe_lanes(model, datapath)
         self._groups = -(-np.array(model.sizes[1:], np.int64) // self._updaters)
         self._simulation = simulation or Simulation(_compile(model, datapath, waveform, optimize))
         shape = (step_words(model), quartets(model.sizes[0]), step_patience(model))
         self._simulation.call("configure", *shape, self._groups, len(self._groups))
         if datapath.access != "fixed":
-            for address, content in model_image(model):
+            for address, content in model_image(model, datapath):
                 self.write(address, content)
         self.reset()
 
@@ -96,7 +97,7 @@ class Rtl:
         if not self.datapath.counters:
             return None
         self._simulation.call("idle", settle_cycles(len(self.model.layers)))
-        region = register_map(self.model)["counters.totals"]
+        region = register_map(self.model, self.datapath)["counters.totals"]
         return decode_counters(self.model.sizes, self.read(region.offset, region.size))
 
     def run(self, samples: NDArray[np.int16]) -> Signals:
@@ -112,6 +113,7 @@ class Rtl:
         self.cycles_max = int(records["inference_cycles"].max(initial=self.cycles_max))
         slowest = records["sample_cycles"].max(initial=self.cycles_per_sample_max)
         self.cycles_per_sample_max = int(slowest)
+        self.cycles += int(records["sample_cycles"].sum(dtype=np.int64))
         outputs = self.model.sizes[-1]
         return {
             "encoder quartet": masks[:done],

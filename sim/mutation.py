@@ -19,7 +19,7 @@ from ictus import tools
 from ictus.cache import cached
 from ictus.errors import CheckFailed, InputError, exit_on_error
 from ictus.hw.encoders import slot_class
-from ictus.hw.image import model_image
+from ictus.hw.image import register_map
 from ictus.sim.benches.catalog import BENCHES, MUTANT_VARIABLE, UART_DIVISOR
 from ictus.sim.benches.runner import TOP, bench_key, design_verilog, problem_of, run_bench
 from ictus.sim.harness import Rtl
@@ -103,7 +103,8 @@ class Mutants:
         for cycles in (300 + seed, 100 * _STRESS_CYCLES if seed == 1 else _STRESS_CYCLES):
             rtl.reset()
             seen += [simulation.call("stress", words, words.size, cycles, seed), rtl.counters()]
-        return seen, [rtl.read(address, len(content)) for address, content in model_image(model)]
+        regions = register_map(model, facts["datapath"]).values()
+        return seen, [rtl.read(region.offset, region.size) for region in regions]
 
     def judge(self, mutant: int) -> str:
         if self.caught(mutant):

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,13 @@ from ictus.boards.synthesis import synthesize
 from ictus.cache import cached
 from ictus.eeg.stream import Stream
 from ictus.errors import CheckFailed
-from ictus.golden import Detector, Layer, Model, widths
+from ictus.golden import Detector, Model, widths
 from ictus.golden.encoders.base import Samples
 from ictus.golden.layer import lively_layer
+from ictus.hw.encoders import step_words
 from ictus.hw.image import model_digest
+from ictus.hw.placement import place
+from ictus.hw.shared.layout import weight_bytes
 from ictus.hw.soc.interface import SENSOR_CHANNELS
 from ictus.progress import progress
 from ictus.run.check import Comparison, check
@@ -25,6 +29,8 @@ from ictus.targets import Target
 
 _SPELL = 64
 _SOC_RATE_HZ = 500
+_LONG_STEP = 8000
+_MOST_CYCLES = 5_000_000
 
 Trial = tuple[Model, Samples]
 
@@ -63,9 +69,10 @@ def _on_soc(trials: list[Trial], target: Target) -> Iterator[Comparison]:
     from ictus.sim.soc.verify import SourceChoice, verify_soc
 
     for number, (model, samples) in enumerate(trials):
-        model = replace(model, sample_rate_hz=_SOC_RATE_HZ, microvolts_per_count=1.0)
+        rate_hz = _SOC_RATE_HZ // (1 + (_step_cycles(model) > _LONG_STEP))
+        model = replace(model, sample_rate_hz=rate_hz, microvolts_per_count=1.0)
         sensed = not (number or model.encoder.takes_spikes or len(model.channels) > SENSOR_CHANNELS)
-        stream = Stream("the netlist", samples, model.channels, _SOC_RATE_HZ, 1.0)
+        stream = Stream("the netlist", samples, model.channels, rate_hz, 1.0)
         source: SourceChoice = "sensor" if sensed else "flash"
         yield verify_soc(model, [stream], source=source, target=target, netlist=True).comparison
 
@@ -73,14 +80,24 @@ def _on_soc(trials: list[Trial], target: Target) -> Iterator[Comparison]:
 def _trials(model: Model, target: Target) -> list[Trial]:
     """A bitstream that can load other models must be right for those too.
 
-    One with firmware holds no model of its own, and takes a million cycles to load each.
+    One with firmware holds no model of its own, and takes a million cycles to load each, or far
+    more with weights in SPRAM. Those are the model's own in every trial.
     """
-    samples = _varied(model)
+    samples, placement = _varied(model), place(model, target.datapath)
     if target.datapath.access == "fixed":
         return [(model, _through_an_alarm(model, samples))]
     short = samples[-2 * _SPELL :]
-    loaded = [(_extreme(model), short), _lively(model, samples)]
-    return loaded if target.firmware else [(model, short), *loaded]
+    too_long = placement.shared and model.window * _step_cycles(model) > _MOST_CYCLES
+    lively = _lively(model, short if too_long else samples, placement.spram, fill=not too_long)
+    loaded = [(_extreme(model, placement.spram), short), lively]
+    if target.firmware:
+        return [lively] if placement.spram else loaded
+    return [(model, short), *loaded]
+
+
+def _step_cycles(model: Model) -> int:
+    """Roughly, on the wire and in the shared datapath."""
+    return 128 * step_words(model) + weight_bytes(model.layers) // 16
 
 
 def _varied(model: Model) -> Samples:
@@ -114,23 +131,44 @@ def _through_an_alarm(model: Model, samples: Samples) -> Samples:
     return samples
 
 
-def _extreme(model: Model) -> Model:
-    """Membranes that grow by themselves, and run into both ends of their range."""
-    rng = np.random.default_rng(0)
-    layers = []
-    for inputs, neurons in pairwise(model.sizes):
-        weights = rng.integers(widths.WEIGHT_MIN, widths.WEIGHT_MAX + 1, (neurons, inputs))
-        bias = np.resize([widths.WEIGHT_MAX, widths.WEIGHT_MIN], neurons)
-        layers.append(Layer(weights, widths.DECAY_ONE * 3 // 2, widths.MEMBRANE_MAX - 7, bias))
+def _changed(model: Model, values: list[dict[str, Any]], keep_weights: bool) -> Model:
+    kept = ("weights", "recurrent") * keep_weights
+    layers = (
+        layer.with_values(**{name: value for name, value in each.items() if name not in kept})
+        for layer, each in zip(model.layers, values, strict=True)
+    )
     return replace(model, layers=tuple(layers), float_layers=None)
 
 
-def _lively(model: Model, first: Samples) -> Trial:
-    """Every layer fires, and once the window has filled the alarm comes and goes."""
-    rng = np.random.default_rng(0)
-    layers = tuple(lively_layer(rng, *shape) for shape in pairwise(model.sizes))
-    model = replace(model, layers=layers, float_layers=None)
-    rest = model.encoder.stimulus(max(1, model.window + 2 * _SPELL - len(first)), 3)
+def _extreme(model: Model, keep_weights: bool) -> Model:
+    """Membranes that grow by themselves, and run into both ends of their range."""
+    rng, growing = np.random.default_rng(0), [widths.DECAY_ONE * 3 // 2, widths.DECAY_MAX, 1365]
+    values = []
+    for inputs, neurons in pairwise(model.sizes):
+        weights = rng.integers(widths.WEIGHT_MIN, widths.WEIGHT_MAX + 1, (neurons, inputs))
+        values.append(
+            {
+                **dict.fromkeys(("weights", "recurrent"), weights),
+                **dict.fromkeys(("decay", "current_decay"), growing),
+                "bias": [widths.WEIGHT_MAX, widths.WEIGHT_MIN],
+                "threshold": [widths.MEMBRANE_MAX - 7, widths.MEMBRANE_MIN + 9, 0x5555],
+                "start": [widths.MEMBRANE_MIN, widths.MEMBRANE_MAX, -1],
+                "shift": widths.MAX_SHIFT,
+            }
+        )
+    return _changed(model, values, keep_weights)
+
+
+def _lively(model: Model, first: Samples, keep_weights: bool, *, fill: bool) -> Trial:
+    """Every layer fires. With `fill`, the window fills, and the alarm then comes and goes."""
+    rng, values = np.random.default_rng(0), []
+    for layer in (lively_layer(rng, *shape) for shape in pairwise(model.sizes)):
+        apart = np.arange(layer.neurons)
+        own = {name: layer.each(name) - apart // 4 for name in ("decay", "threshold")}
+        others = {"recurrent": layer.weights // 4, "current_decay": 2000 + apart, "start": ~apart}
+        values.append({"weights": layer.weights, "bias": layer.bias, "shift": 0} | own | others)
+    model = _changed(model, values, keep_weights)
+    rest = model.encoder.stimulus(max(1, fill * model.window + 2 * _SPELL - len(first)), 3)
     samples = np.concatenate([first, rest])
     counts = Detector(model).run(samples).count[-2 * _SPELL :]
     threshold = max(1, (int(counts.min()) + int(counts.max()) + 1) // 2)

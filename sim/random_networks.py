@@ -11,11 +11,12 @@ from ictus.errors import CheckFailed, exit_on_error
 from ictus.golden import Model
 from ictus.golden.encoders import ENCODERS
 from ictus.golden.model import Overflow, Reset
-from ictus.hw.datapath import CORE_COUNTS, Datapath
+from ictus.hw.datapath import BLOCK_RAMS, CORE_COUNTS, Datapath
 from ictus.hw.image import Topology
+from ictus.hw.placement import place
 from ictus.run.check import Comparison, check
 from ictus.sim.harness import Rtl
-from ictus.sim.random_models import random_model, with_thresholds
+from ictus.sim.random_models import random_extras, random_model, with_thresholds
 
 _STEPS = 120
 _PARAMETER_SETS = 3
@@ -30,19 +31,23 @@ def random_network(seed: int, parameters: int = 0) -> tuple[Model, Datapath]:
         return int(rng.integers(1, widest + 1)) if widest else 128
 
     kind = str(rng.choice([*ENCODERS, "spikes"]))
+    neurons = [width() for _ in range(rng.integers(1, 5))]
     model = random_model(
         _PARAMETER_SETS * seed + parameters,
         kind,
-        [width() for _ in range(rng.integers(1, 5))],
+        neurons,
         channels=width() if kind == "spikes" else int(rng.integers(1, 6)),
         levels=4 * int(rng.integers(1, 7)),
         extreme=parameters > 0,
+        extras=random_extras(np.random.default_rng([seed, 1]), len(neurons)) * (seed % 5 > 1),
         reset=get_args(Reset)[seed % 2],
         overflow=get_args(Overflow)[seed // 2 % 2],
         window=int(rng.integers(2, 70)),
         release_threshold=None if seed % 3 else 1,
     )
-    datapath = Datapath(int(rng.choice(CORE_COUNTS)), int(rng.choice([1, 2, 4])))
+    width_of_datapath = int(rng.choice(CORE_COUNTS)), int(rng.choice([1, 2, 4]))
+    # A system that leaves no block RAM has even the smallest network's weights in SPRAM.
+    datapath = Datapath(*width_of_datapath, other_rams=int(rng.choice([0, 0, 0, BLOCK_RAMS])))
     return with_thresholds(model, seed + 7 * parameters), datapath
 
 
@@ -64,6 +69,8 @@ def main(networks: Annotated[int, typer.Option(min=1)] = 200, first: int = 0) ->
             model, datapath = random_network(seed)
             verdict = f"FAIL at {found.first}" if found.mismatches else "ok"
             cores = f"{datapath.cores} cores, {datapath.updaters} updaters"
+            if (placement := place(model, datapath)).shared:
+                cores = f"shared, weights in {'SPRAM' if placement.spram else 'block RAM'}"
             print(f"{seed}: {verdict}: {Topology.of(model)}; {cores}", flush=True)
             failed += found.mismatches > 0
     print(f"{networks - failed} passed, {failed} failed")

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 from ictus.boards import designs
 from ictus.boards.shell import SYSTEM
 from ictus.golden import Model
+from ictus.golden.model import blank_model
 from ictus.golden.widths import SAMPLE_BITS
 from ictus.hw.encoders import slot_class
-from ictus.hw.image import blank_model
 from ictus.hw.link.protocol import DEFAULT_BAUD
 from ictus.hw.verilog import design_key, to_verilog
 from ictus.run.engine import Sight, Signals

@@ -31,6 +31,8 @@ class Verification:
     """The most cycles from a step's last input quartet to its output spike."""
     cycles_per_sample_max: int = 0
     """From a step's first sample to the alarm pin; for `soc`, all the fast clock's cycles."""
+    cycles_per_sample_mean: float | None = None
+    """The same on average. None for a netlist, whose pins do not show it."""
 
     @property
     def steps(self) -> int:
@@ -55,6 +57,7 @@ class Verification:
             "first_mismatch": self.first_mismatch,
             "cycles_max": self.cycles_max,
             "cycles_per_sample_max": self.cycles_per_sample_max,
+            "cycles_per_sample_mean": self.cycles_per_sample_mean,
             "records": [
                 {"name": name, "steps": comparison.steps, "mismatches": comparison.mismatches}
                 for name, comparison in self.records
@@ -119,11 +122,11 @@ def _verify_engines(
     if waveform and shown is not None:
         _write_waveform(model, datapath, shown, waveform)
     if isinstance(rtl := engines[0], Rtl):
-        cycles = (rtl.cycles_max, rtl.cycles_per_sample_max)
-    else:  # The pins of a netlist do not show these; it has the RTL's registers and so its timing.
-        latency = worst_case(model, datapath)
-        cycles = (latency.inference, latency.sample)
-    return Verification(result.records, *cycles)
+        mean = round(rtl.cycles / max(result.steps, 1), 1)
+        return Verification(result.records, rtl.cycles_max, rtl.cycles_per_sample_max, mean)
+    # The pins of a netlist do not show these; it has the RTL's registers and so its timing.
+    latency = worst_case(model, datapath)
+    return Verification(result.records, latency.inference, latency.sample)
 
 
 def _write_waveform(model: Model, datapath: Datapath, samples: Samples, path: Path) -> None:
@@ -139,10 +142,12 @@ def _verify_soc(
 ) -> Verification:
     from ictus.sim.soc import verify_soc
 
-    result = Verification()
+    result, cycles = Verification(), 0.0
     for stream in streams:
         run = verify_soc(model, [stream], target=target, netlist=netlist)
         result.records.append((stream.name, run.comparison))
         result.cycles_max = max(result.cycles_max, run.cycles_max)
         result.cycles_per_sample_max = max(result.cycles_per_sample_max, run.cycles_per_sample_max)
+        cycles += run.awake_cycles_mean * run.comparison.steps
+        result.cycles_per_sample_mean = round(cycles / max(result.steps, 1), 1)
     return result

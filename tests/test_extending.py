@@ -19,8 +19,9 @@ from ictus.exchange import export_verilog
 from ictus.golden import model_from_json, model_to_json
 from ictus.golden.encoders import ENCODERS, register
 from ictus.golden.encoders.levels import LevelEncoder
+from ictus.golden.model import blank_model
 from ictus.hw.encoders.levels import LevelSlot
-from ictus.hw.image import blank_model, model_digest
+from ictus.hw.image import model_digest
 from ictus.sim.verify import verify
 from ictus.sim.virtual import VirtualBoard
 from ictus.train import preset, train

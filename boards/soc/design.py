@@ -10,8 +10,8 @@ from ictus.boards.shell import Shell
 from ictus.extras import require
 from ictus.firmware.compiler import Compiler, firmware_bytes
 from ictus.golden import Model
+from ictus.golden.model import blank_model
 from ictus.hw.datapath import FAST_HZ
-from ictus.hw.image import blank_model
 from ictus.hw.soc.chip import BLOCKS, SocSystem
 from ictus.hw.soc.reporter import CRYSTAL_GATE
 from ictus.targets import Target

@@ -17,9 +17,9 @@ from ictus.golden import Model
 from ictus.golden.detector import check_samples
 from ictus.golden.frontend import GAIN_ONE
 from ictus.golden.widths import CODE_BITS, SAMPLE_BITS
-from ictus.hw.datapath import SLOW_HZ
-from ictus.hw.encoders import slot_class
-from ictus.hw.image import IDENTITY_BYTES, model_digest, model_image, step_words
+from ictus.hw.datapath import SLOW_HZ, SOC
+from ictus.hw.encoders import slot_class, step_words
+from ictus.hw.image import IDENTITY_BYTES, model_digest, model_image
 from ictus.hw.soc import interface
 from ictus.hw.soc.chip import topology_word
 from ictus.hw.soc.interface import ImageHeader
@@ -117,7 +117,7 @@ def _sealed(content: bytes) -> bytes:
 def _front(model: Model, **source: int) -> bytes:
     """The header, and the detector's register map as one run of bytes."""
     tables = bytearray()
-    for address, content in sorted(model_image(model)):
+    for address, content in sorted(model_image(model, SOC)):
         tables += bytes(address - IDENTITY_BYTES - len(tables)) + content
     fields = dict.fromkeys(ImageHeader._fields, 0) | {
         "magic": interface.IMAGE_MAGIC,

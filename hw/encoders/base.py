@@ -1,6 +1,5 @@
 """What every encoding slot offers."""
 
-from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -15,11 +14,6 @@ from ictus.hw.quartets import quartet_stream
 from ictus.hw.table import Block, Table
 
 SAMPLE = signed(SAMPLE_BITS)
-
-
-def words(values: Sequence[Any]) -> bytes:
-    """Signed 16-bit words, low byte first."""
-    return np.array(values, "<i2").tobytes()
 
 
 class EncodingSlot(Block):
@@ -46,10 +40,10 @@ class EncodingSlot(Block):
         ports = {"i": In(stream.Signature(SAMPLE)), "o": Out(quartet_stream(encoder.inputs))}
         super().__init__(ports, tables)
 
-    @property
-    def one_hot_quartets(self) -> int | None:
+    @classmethod
+    def one_hot_quartets(cls, encoder: Any) -> int | None:
         """How many quartets a step has, if they are `one_hot`."""
-        return len(self.encoder.edges) if self.one_hot else None
+        return len(encoder.edges) if cls.one_hot else None
 
     @staticmethod
     def contents(encoder: Any) -> dict[str, bytes]:

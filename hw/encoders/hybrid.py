@@ -5,8 +5,9 @@ from typing import Any
 from amaranth import Cat, Module, Mux, Signal
 
 from ictus.golden.widths import SAMPLE_BITS, SAMPLE_MAX, SAMPLE_MIN
-from ictus.hw.encoders.base import EncodingSlot, words
+from ictus.hw.encoders.base import EncodingSlot
 from ictus.hw.idioms import at_least, block_ram, successor
+from ictus.hw.table import words
 
 _SEED = 0xACE1
 _TAPS = (0, 2, 3, 5)

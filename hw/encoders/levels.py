@@ -6,8 +6,9 @@ from amaranth import Cat, Module, Mux, Signal
 from amaranth.utils import ceil_log2
 
 from ictus.golden.widths import QUARTET
-from ictus.hw.encoders.base import EncodingSlot, words
+from ictus.hw.encoders.base import EncodingSlot
 from ictus.hw.idioms import at_least, has_room, round_up, successor
+from ictus.hw.table import words
 
 
 class LevelSlot(EncodingSlot):

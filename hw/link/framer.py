@@ -9,9 +9,8 @@ from amaranth.utils import exact_log2
 
 from ictus.hw.idioms import block_ram, round_up, successor
 from ictus.hw.link import protocol
+from ictus.hw.link.sizes import REQUEST_OVERHEAD
 from ictus.hw.link.uart import BYTES, RECEIVED_BYTES
-
-_OVERHEAD = protocol.REQUEST_HEADER.size + protocol.CRC_BYTES
 
 
 class Framer(wiring.Component):
@@ -32,7 +31,7 @@ class Framer(wiring.Component):
 
     def __init__(self, step_bytes: int, max_payload: int, reply_bytes: int) -> None:
         self._step_bytes = step_bytes
-        self._limit = _OVERHEAD + max_payload
+        self._limit = REQUEST_OVERHEAD + max_payload
         self._reply_bytes = reply_bytes
         super().__init__(
             {
@@ -122,9 +121,9 @@ class Framer(wiring.Component):
                 m.d.comb += rewind.eq(1)
                 m.d.sync += [
                     end.eq(pointer - protocol.CRC_BYTES),
-                    self.whole_steps.eq(phase == _OVERHEAD % self._step_bytes),
+                    self.whole_steps.eq(phase == REQUEST_OVERHEAD % self._step_bytes),
                 ]
-                long_enough = pointer[exact_log2(_OVERHEAD) :].any()
+                long_enough = pointer[exact_log2(REQUEST_OVERHEAD) :].any()
                 intact = crc == ~Const(protocol.CRC_RESIDUE, 32)
                 m.next = "RESTART"
                 with m.If(intact & long_enough & ~too_long & ~escaped):

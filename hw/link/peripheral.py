@@ -13,7 +13,6 @@ from amaranth.lib.wiring import In, Out
 from ictus.golden.model import Model
 from ictus.hw.datapath import Datapath
 from ictus.hw.detector import Detector
-from ictus.hw.image import map_size
 from ictus.hw.link import protocol
 from ictus.hw.link.commands import CommandPort
 from ictus.hw.link.spi import SpiPeripheral
@@ -51,8 +50,9 @@ class LinkSystem(wiring.Component):
         m.domains.sync = domain = ClockDomain(reset_less=True)
         m.d.comb += [self.clock.eq(self.clk), domain.clk.eq(self.clock)]
         model = self._model
+        reach = min(1 << len(self.detector.bus.addr), protocol.ADDRESS_SPACE)
         m.submodules.link = port = CommandPort(
-            protocol.Sizes.of(model), model.sizes[-1], map_size(model), protocol.REPLY_BYTES
+            protocol.Sizes.of(model), model.sizes[-1], reach, protocol.REPLY_BYTES
         )
         m.submodules.detector = detector = self.detector
         wiring.connect(m, port.samples, detector.samples)
@@ -63,7 +63,7 @@ class LinkSystem(wiring.Component):
         return m
 
     def _share_bus(self, m: Module, bus: Any, detector: Any) -> None:
-        content = protocol.Identity.of(self._model).pack()
+        content = protocol.Identity.of(self._model, loaded=not self.detector.placement.spram).pack()
         m.submodules.identity = identity = Table(content, [], "write")
         in_identity = bus.addr[len(identity.row) :] == 0
         in_digest = in_identity & (identity.row >= protocol.DIGEST_ADDRESS)
@@ -77,6 +77,11 @@ class LinkSystem(wiring.Component):
             detector.r_en.eq(bus.r_en),
             bus.r_data.eq(Mux(in_identity, identity.data, detector.r_data)),
         ]
+        if len(detector.addr) > len(bus.addr):
+            page = Signal(len(detector.addr) - protocol.PAGE_BITS, init=1)
+            with m.If(identity.bus.w_en & (identity.row == protocol.PAGE_ADDRESS)):
+                m.d.sync += page.eq(bus.w_data)
+            m.d.comb += detector.addr[protocol.PAGE_BITS :].eq(Mux(bus.addr[-1], page, 0))
 
     def _share_wire(self, m: Module, port: CommandPort) -> None:
         m.submodules.uart_receiver = receiver = UartReceiver(self._divisor)

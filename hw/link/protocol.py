@@ -5,19 +5,15 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import get_args
 
-from ictus.errors import InputError, ToolError
+from ictus.errors import ToolError
 from ictus.golden.model import Model, Overflow, Reset
 from ictus.golden.widths import MAX_LAYERS
-from ictus.hw.decoder import result_layout
-from ictus.hw.image import (
-    DIGEST_BYTES,
-    IDENTITY_BYTES,
-    SHAPE_BYTES,
-    Topology,
-    map_size,
-    model_digest,
-    step_words,
-)
+from ictus.hw.image import DIGEST_BYTES, IDENTITY_BYTES, SHAPE_BYTES, Topology, model_digest
+from ictus.hw.link.sizes import CRC_BYTES as CRC_BYTES
+from ictus.hw.link.sizes import REPLY_BYTES as REPLY_BYTES
+from ictus.hw.link.sizes import REPLY_HEADER as REPLY_HEADER
+from ictus.hw.link.sizes import REQUEST_HEADER as REQUEST_HEADER
+from ictus.hw.link.sizes import Sizes as Sizes
 
 VERSION = 1
 MAGIC = b"ICTUS"
@@ -28,18 +24,13 @@ ESCAPE = 0x7D
 ESCAPE_BIT = 5
 CRC_POLYNOMIAL = 0xEDB88320
 CRC_RESIDUE = 0xDEBB20E3
-CRC_BYTES = 4
 
-REQUEST_HEADER = struct.Struct("<BBH")
-"""Command, sequence number, address."""
-REPLY_HEADER = struct.Struct("<BB")
-"""Status, sequence number."""
-REPLY_BYTES = 512
-"""The most that a reply holds, with its header and without its CRC."""
 ADDRESS_SPACE = 1 << 16
 DIGEST_ADDRESS = IDENTITY_BYTES // 2
+PAGE_ADDRESS = IDENTITY_BYTES - 1
+PAGE_BITS = 15
+"""In a map beyond `ADDRESS_SPACE`, the upper half of the addresses shows the page of that byte."""
 
-_MAX_REQUEST_BYTES = 2047
 _IDENTITY = struct.Struct(f"<5sB12sHBBHH{MAX_LAYERS + 1}H{SHAPE_BYTES}s")
 
 
@@ -66,32 +57,6 @@ STATUS_ALARM_BIT = 7
 
 
 @dataclass(frozen=True)
-class Sizes:
-    """What a topology means for frames."""
-
-    step_bytes: int
-    result_bytes: int
-    max_steps: int
-
-    @classmethod
-    def of(cls, model: Model) -> "Sizes":
-        if map_size(model) > ADDRESS_SPACE:
-            raise InputError(
-                f"the network's {model.parameters} parameters do not fit: the link reaches "
-                f"{ADDRESS_SPACE} bytes, and the iCE40UP5K holds fewer still"
-            )
-        step_bytes = 2 * step_words(model)
-        result_bytes = -(-result_layout(model.sizes[-1]).size // 8)
-        fit_request = (_MAX_REQUEST_BYTES - REQUEST_HEADER.size - CRC_BYTES) // step_bytes
-        fit_reply = (REPLY_BYTES - REPLY_HEADER.size) // result_bytes
-        return cls(step_bytes, result_bytes, min(fit_request, fit_reply, 252))
-
-    @property
-    def max_payload(self) -> int:
-        return self.max_steps * self.step_bytes
-
-
-@dataclass(frozen=True)
 class Identity:
     """What a board says of itself. Only the digest can be rewritten."""
 
@@ -100,8 +65,9 @@ class Identity:
     digest: bytes
 
     @classmethod
-    def of(cls, model: Model) -> "Identity":
-        return cls(Topology.of(model), Sizes.of(model).max_payload, model_digest(model))
+    def of(cls, model: Model, *, loaded: bool = True) -> "Identity":
+        digest = model_digest(model) if loaded else bytes(DIGEST_BYTES)
+        return cls(Topology.of(model), Sizes.of(model).max_payload, digest)
 
     def pack(self) -> bytes:
         topology = self.topology

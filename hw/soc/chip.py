@@ -8,7 +8,6 @@ data ready -> power <---------+
 
 import struct
 import zlib
-from dataclasses import replace
 from typing import Any
 
 from amaranth import Cat, ClockDomain, Module, Mux, ResetInserter, Signal, Value
@@ -16,10 +15,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ictus.golden.model import Model
-from ictus.hw.datapath import Datapath
+from ictus.hw.datapath import SOC, Datapath
 from ictus.hw.detector import Detector
+from ictus.hw.encoders import step_words
 from ictus.hw.idioms import transfer
-from ictus.hw.image import Topology, register_map, step_words
+from ictus.hw.image import Topology, register_map
 from ictus.hw.soc import interface
 from ictus.hw.soc.cpu import Cpu
 from ictus.hw.soc.frames import FrameReader
@@ -40,7 +40,7 @@ _OUTPUTS = (
 
 def topology_word(model: Model) -> int:
     """Equal for the models that one bitstream can run from an image."""
-    regions = [(r.name, r.offset, r.size) for r in register_map(model).values()]
+    regions = [(r.name, r.offset, r.size) for r in register_map(model, SOC).values()]
     return zlib.crc32(f"{Topology.of(model)} {regions}".encode())
 
 
@@ -72,7 +72,7 @@ class SocSystem(wiring.Component):
     """
 
     def __init__(self, model: Model, datapath: Datapath, firmware: bytes) -> None:
-        self._counters = register_map(model)["counters.totals"].offset
+        self._counters = register_map(model, SOC)["counters.totals"].offset
         memory = firmware.ljust(interface.TOPOLOGY_ADDRESS, b"\0")
         self.cpu = Cpu(memory + struct.pack("<I", topology_word(model)))
         self.power = PowerControl()
@@ -80,8 +80,7 @@ class SocSystem(wiring.Component):
         self.spi = SpiController()
         self.frames = FrameReader(step_words(model))
         self.frontend = FrontEnd(step_words(model))
-        # Nothing reads the parameters back, and every message holds the counters.
-        self.detector = Detector(model, replace(datapath, access="write", counters=True))
+        self.detector = Detector(model, datapath)
         self.reporter = Reporter(len(model.layers))
         super().__init__({name: In(1) for name in _INPUTS} | {name: Out(1) for name in _OUTPUTS})
 

@@ -43,7 +43,7 @@ def numpy_loop(model: Model, samples: Samples) -> NDArray[np.int16]:
     spikes = np.zeros(len(samples), np.bool_)
     for step, fired in enumerate(inputs):
         for index, (layer, weights, bias) in enumerate(layers):
-            charge = leak(membranes[index], layer.decay) + weights @ fired + bias
+            charge = leak(membranes[index], layer.each("decay")) + weights @ fired + bias
             charge = np.minimum(np.maximum(charge, MEMBRANE_MIN), MEMBRANE_MAX)
             fired = charge >= layer.threshold
             membranes[index] = charge - fired * layer.threshold

@@ -1,23 +1,21 @@
 """Every design of the cocotb regression, and the bench module that tests it."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 from typing import Any, get_args
 
-from amaranth import signed
-
 from ictus.golden import Model
-from ictus.golden.model import Overflow, Reset
+from ictus.golden.layer import LayerReset, Overflow, Reset
 from ictus.hw.counters import CounterBank
-from ictus.hw.datapath import Datapath
+from ictus.hw.datapath import BLOCK_RAMS, Datapath
 from ictus.hw.decoder import Decoder
 from ictus.hw.encoders import slot_class
 from ictus.hw.layer import DenseLayer
 from ictus.hw.link.peripheral import LinkSystem
-from ictus.hw.neuron import NeuronUpdate
+from ictus.hw.neuron import CURRENT, NeuronUpdate
 from ictus.hw.quartets import QuartetList
 from ictus.sim.probed import ProbedDetector
 from ictus.sim.random_models import random_model
@@ -26,7 +24,6 @@ from ictus.targets import TARGETS
 NAME_VARIABLE = "ICTUS_BENCH"
 STREAM_VARIABLE = "ICTUS_BENCH_STREAM"
 MUTANT_VARIABLE = "ICTUS_BENCH_MUTANT"
-CURRENT_BITS = 19
 UART_DIVISOR = 4
 
 
@@ -38,9 +35,9 @@ class Bench:
     """What the bench module needs to know of the design."""
 
 
-def _neuron(reset: Reset, overflow: Overflow) -> Bench:
-    design = partial(NeuronUpdate, signed(CURRENT_BITS), reset, overflow)
-    return Bench("neuron", design, {"reset": reset, "overflow": overflow})
+def _neuron(resets: Sequence[LayerReset], overflow: Overflow) -> Bench:
+    design = partial(NeuronUpdate, CURRENT, resets, overflow, each_threshold=len(resets) > 1)
+    return Bench("neuron", design, {"resets": resets, "overflow": overflow})
 
 
 def _with_models(
@@ -94,6 +91,23 @@ BENCHES = {
     "recorded_paper": _detector("recorded", _LINK, "amplitude", (8, 1)),
     "recorded_slope": _detector("recorded", _FAST, "slope", (8, 1)),
     "recorded_wearable": _detector("recorded", _LINK, "bands", (8, 1), release_threshold=1),
+    "detector_wide": _whole(
+        (0, 0, 0),
+        _LINK,
+        *("spikes", (9, 3)),
+        **{"channels": 6, "window": 6},
+        extras=[
+            ["shift", "recurrent", "each current_decay", "each threshold", "subtract-late"],
+            ["shift", "each decay", "each start", "no spikes"],
+        ],
+    ),
+    "detector_spram": _whole(
+        (0, 0, 0),
+        Datapath(other_rams=BLOCK_RAMS),
+        *("spikes", (3, 10, 5)),
+        **{"channels": 7, "window": 6, "overflow": "wrap"},
+        extras=[["zero-late", "start"], ["current_decay"], ["recurrent", "zero"]],
+    ),
     "detector_bands": _whole(
         (40, 152, 10), _FAST, "bands", (4, 1), channels=2, window=8, release_threshold=1
     ),
@@ -126,14 +140,16 @@ BENCHES = {
     "encoder_spikes": _encoder("spikes", channels=37),
     "quartets": Bench("quartets", partial(QuartetList, 22, 3), {"inputs": 22, "passes": 3}),
     "layer_two_cores": _layer(Datapath(2, 2), 64, 8),
+    "layer_late": _layer(Datapath(4, 2), 9, 6, extras=[["subtract-late"]]),
     "layer_ragged": _layer(Datapath(8, 1), 13, 11, **_SYNTZULU),
     "decoder": _decoder([None] * 5),
     "decoder_release": _decoder([3, 0, 7, 1, 22]),
     "counters": Bench("counters", partial(CounterBank, 2, 4), {"layers": 2}),
     **{
-        f"neuron_{reset}_{overflow}": _neuron(reset, overflow)
+        f"neuron_{reset}_{overflow}": _neuron([reset], overflow)
         for reset, overflow in product(get_args(Reset), get_args(Overflow))
     },
+    **{f"neuron_any_{each}": _neuron(get_args(LayerReset), each) for each in get_args(Overflow)},
 }
 
 

@@ -9,9 +9,10 @@ import cocotb
 import numpy as np
 from cocotb.simtime import get_sim_time
 
-from ictus.golden import Layer, Model, widths
+from ictus.golden import Model, widths
+from ictus.golden.layer import NEURON_VALUES
 from ictus.hw.datapath import Datapath
-from ictus.hw.image import model_image
+from ictus.hw.placement import place
 from ictus.run.check import Comparison
 from ictus.run.engine import Golden
 from ictus.sim.benches.catalog import MUTANT_VARIABLE, current_facts
@@ -30,6 +31,9 @@ async def _check(driver: ProbeDriver, model: Model, steps: int, seed: int) -> No
     for half, rng in ((samples[: steps // 2], random.Random(seed)), (samples[steps // 2 :], None)):
         comparison.add(golden.run(half), await driver.run(half, rng))
         comparison.add_counters(golden.counters(), await driver.counters())
+        if model.shows_membranes:
+            stored = np.concatenate(golden.layers.membranes, axis=1)[-1]
+            assert await driver.membranes() == stored.tolist(), f"model {seed}, membranes"
     assert not comparison.mismatches, f"model {seed}, {comparison.first}"
 
 
@@ -47,11 +51,12 @@ async def models_equal_the_golden_model(dut: Any) -> None:
             model = with_thresholds(model, 5 * seed)
         driver = ProbeDriver(dut, model, facts["datapath"])
         await driver.wait(1)
-        if seed:  # the first is the one that the design starts with
+        # The design starts with the first, unless its weights are in SPRAM.
+        if seed or place(model, facts["datapath"]).spram:
             await driver.load()
             await driver.abandon(model.encoder.stimulus(1, seed), cycles=11 * seed)
         await _check(driver, model, model.encoder.settling_steps + (140 if seed < 3 else 50), seed)
-        for address, content in model_image(model):
+        for address, content in driver.image:
             if seed < 3 or len(content) < _SMALL_TABLE:
                 assert await driver.read(address, len(content)) == content, f"at {address:#x}"
 
@@ -61,13 +66,13 @@ async def models_equal_the_golden_model(dut: Any) -> None:
 
 def _with_any_settings(model: Model, seed: int) -> Model:
     """Extreme decays and thresholds are few, and leave some bits always alike."""
-    rng = random.Random(seed)
+    rng = np.random.default_rng(seed)
     layers = [
-        Layer(
-            layer.weights,
-            rng.randint(0, widths.DECAY_MAX),
-            rng.randint(widths.MEMBRANE_MIN, widths.MEMBRANE_MAX) >> rng.choice([0, 5]),
-            layer.bias,
+        layer.with_values(
+            **{
+                name: rng.integers(low, high + 1, layer.neurons) >> rng.choice([0, 5 * (low < 0)])
+                for name, (low, high) in NEURON_VALUES.items()
+            }
         )
         for layer in model.layers
     ]
@@ -76,7 +81,7 @@ def _with_any_settings(model: Model, seed: int) -> Model:
 
 async def _timing(dut: Any, model: Model, datapath: Datapath) -> tuple[int, ...]:
     """The cycles of one step and of eight with every quartet active, and the words that fit in."""
-    firing = [Layer(layer.weights, 0, widths.MEMBRANE_MIN) for layer in model.layers]
+    firing = [layer.with_values(threshold=widths.MEMBRANE_MIN) for layer in model.layers]
     driver = ProbeDriver(dut, replace(model, layers=tuple(firing)), datapath)
     await driver.load()
     cycles = []

@@ -13,8 +13,8 @@ from ictus.golden.widths import QUARTET, quartets
 from ictus.hw.counters import settle_cycles
 from ictus.hw.datapath import Datapath
 from ictus.hw.encoders import slot_class
-from ictus.hw.image import model_image, register_map
-from ictus.hw.layer import updaters_of
+from ictus.hw.image import MEMBRANES, model_image, register_map
+from ictus.hw.placement import probe_lanes
 from ictus.run.engine import Signals
 from ictus.sim.benches import support
 from ictus.sim.harness import step_patience
@@ -26,8 +26,9 @@ class ProbeDriver:
     def __init__(self, dut: Any, model: Model, datapath: Datapath) -> None:
         self._patience = step_patience(model)
         self._dut, self._model = dut, model
-        self._lanes = [updaters_of(neurons, datapath) for neurons in model.sizes[1:]]
-        self._counters = register_map(model)["counters.totals"]
+        self._lanes = probe_lanes(model, datapath)
+        self._regions = register_map(model, datapath)
+        self.image = model_image(model, datapath)
         self._edge = FallingEdge(dut.clk)
 
     async def wait(self, cycles: int) -> None:
@@ -41,7 +42,7 @@ class ProbeDriver:
         await self._edge
 
     async def load(self) -> None:
-        for start, content in model_image(self._model):
+        for start, content in self.image:
             for address, byte in enumerate(content, start):
                 self._dut.w_en.value, self._dut.addr.value, self._dut.w_data.value = (
                     1,
@@ -66,8 +67,12 @@ class ProbeDriver:
 
     async def counters(self) -> Counters:
         await self.wait(settle_cycles(len(self._model.layers)))
-        content = await self.read(self._counters.offset, self._counters.size)
-        return decode_counters(self._model.sizes, content)
+        region = self._regions["counters.totals"]
+        return decode_counters(self._model.sizes, await self.read(region.offset, region.size))
+
+    async def membranes(self) -> list[int]:
+        region = self._regions[MEMBRANES]
+        return list(np.frombuffer(await self.read(region.offset, region.size), "<i2"))
 
     async def abandon(self, samples: NDArray[np.int16], cycles: int) -> None:
         """Start on some steps, and clear in the middle of them."""

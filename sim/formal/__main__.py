@@ -12,7 +12,7 @@ import typer
 
 from ictus.errors import CheckFailed, InputError, exit_on_error
 from ictus.golden.encoders import ENCODERS
-from ictus.golden.model import Overflow, Reset
+from ictus.golden.layer import LayerReset, Overflow, Reset
 from ictus.hw.datapath import Datapath
 from ictus.hw.decoder import Decoder
 from ictus.hw.encoders import slot_class
@@ -20,7 +20,7 @@ from ictus.hw.encoders.bands import HUM
 from ictus.hw.image import map_size
 from ictus.hw.layer import DenseLayer
 from ictus.hw.link.protocol import REPLY_BYTES, Sizes
-from ictus.sim.formal import bands, datapath, layer, link, pins
+from ictus.sim.formal import bands, datapath, layer, link, pins, shared
 from ictus.sim.formal.prover import Proof, rtlil_of, run_sby
 from ictus.sim.random_models import random_model
 from ictus.targets import TARGETS
@@ -66,6 +66,18 @@ PROOFS = {
         f"neuron_{reset}_{overflow}": Proof(partial(datapath.neuron, reset, overflow), 2, 3)
         for reset, overflow in product(get_args(Reset), get_args(Overflow))
     },
+    **{
+        f"neuron_any_{overflow}": Proof(
+            partial(datapath.neuron, get_args(LayerReset), overflow), 2, 3
+        )
+        for overflow in get_args(Overflow)
+    },
+    **{
+        f"shared_input_{overflow}": Proof(partial(shared.neuron_input, overflow), 6, 6)
+        for overflow in get_args(Overflow)
+    },
+    "shared_queue": Proof(shared.queue, 10, 20),
+    "shared_schedule": Proof(shared.schedule, 40, 40, mode="bmc"),
     "level_search": Proof(partial(datapath.level_search, 4, 16), 2, 12),
     "bands_hum": Proof(partial(bands.tap_filter, 2, HUM), 2, 14),
     "bands_changes": Proof(partial(bands.tap_filter, 2, _SHORT_CHANGES), 2, 14),
@@ -98,7 +110,7 @@ def main(
             design = rtlil_of(proof.specification)
             covered = rtlil_of(proof.cover_specification) if proof.cover_specification else design
             jobs += [
-                (name, design, "prove", proof.depth),
+                (name, design, proof.mode, proof.depth),
                 (name, covered, "cover", proof.cover_depth),
             ]
     if not jobs:

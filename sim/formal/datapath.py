@@ -1,5 +1,6 @@
 """Specifications of the neuron update, the level search, the decoder and the quartet list."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,11 +9,11 @@ from amaranth.asserts import AnyConst
 from amaranth.hdl import Assert, Assume, Cover, Fragment
 
 from ictus.golden import AmplitudeEncoder, widths
-from ictus.golden.model import Overflow, Reset
+from ictus.golden.layer import LayerReset, Overflow
 from ictus.hw.decoder import Decoder
 from ictus.hw.encoders import amplitude
 from ictus.hw.idioms import round_up, transfer
-from ictus.hw.neuron import NeuronUpdate
+from ictus.hw.neuron import CURRENT, NeuronUpdate
 from ictus.hw.quartets import QuartetList
 from ictus.hw.table import Table
 from ictus.sim.formal.support import (
@@ -21,35 +22,41 @@ from ictus.sim.formal.support import (
     assume_stream_rules,
     leave_free,
     past,
+    to_membrane,
 )
 
-_LOW, _HIGH = widths.MEMBRANE_MIN, widths.MEMBRANE_MAX
-_MOST_CURRENT = (widths.MAX_INPUTS + 1) * -widths.WEIGHT_MIN
 
+def neuron(
+    reset: LayerReset | Sequence[LayerReset], overflow: Overflow, dut: NeuronUpdate | None = None
+) -> Module:
+    """For every membrane, decay, threshold and current, the update is the specification's.
 
-def neuron(reset: Reset, overflow: Overflow, dut: NeuronUpdate | None = None) -> Module:
-    """For every membrane, decay, threshold and current, the update is the specification's."""
+    With several kinds of reset, each neuron also has a threshold of its own.
+    """
     m = Module()
-    m.submodules.dut = dut = dut or NeuronUpdate(signed(19), reset, overflow)
+    resets = [reset] if isinstance(reset, str) else list(reset)
+    several = len(resets) > 1
+    m.submodules.dut = dut = dut or NeuronUpdate(CURRENT, reset, overflow, each_threshold=several)
     leave_free(m, dut)
-    m.d.comb += Assume(abs(dut.current) <= _MOST_CURRENT)
+    kind = dut.kind if several else Const(0)
 
-    def to_membrane(value: Value) -> Value:
-        if overflow == "wrap":
-            return value[: widths.MEMBRANE_BITS].as_signed()
-        return Mux(value > _HIGH, _HIGH, Mux(value < _LOW, _LOW, value))
+    def resets_by(name: LayerReset) -> Value:
+        return kind == resets.index(name) if name in resets else Const(0)
 
     product = dut.membrane * dut.decay
     leaked = Mux(product < 0, -(-product >> widths.DECAY_SHIFT), product >> widths.DECAY_SHIFT)
-    charge = past(m, leaked + dut.current)
-    charged = to_membrane(charge)
-    fires = charged >= dut.threshold
-    rest = to_membrane(charged - dut.threshold) if reset == "subtract" else 0
-    with m.If(past(m, dut.en)):
+    had_fired = dut.membrane >= dut.threshold
+    owed = Mux(had_fired & resets_by("subtract-late"), dut.threshold, 0)
+    charge = past(m, Mux(had_fired & resets_by("zero-late"), 0, leaked + (dut.current - owed)))
+    charged = to_membrane(charge, overflow)
+    threshold = past(m, dut.threshold) if several else dut.threshold
+    fires = charged >= threshold
+    rest = Mux(resets_by("subtract"), to_membrane(charged - threshold, overflow), charged)
+    with m.If(past(m, dut.en) & (kind == past(m, kind))):
         m.d.comb += [
             Assert(dut.spike == fires),
-            Assert(dut.updated == Mux(fires, rest, charged)),
-            Cover(dut.spike & (charge > _HIGH)),
+            Assert(dut.updated == Mux(fires, Mux(resets_by("zero"), 0, rest), charged)),
+            Cover(dut.spike & (charge > widths.MEMBRANE_MAX)),
             Cover(~dut.spike & (dut.updated < 0)),
         ]
     return m

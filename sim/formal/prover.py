@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 from amaranth import ClockDomain, Module
 from amaranth.back import rtlil
@@ -29,6 +30,8 @@ class Proof:
     depth: int
     cover_depth: int
     cover_specification: Callable[[], Module] | None = None
+    mode: Literal["prove", "bmc"] = "prove"
+    """`bmc` checks only the first `depth` cycles after power-up."""
 
 
 def rtlil_of(specification: Callable[[], Module]) -> str:

@@ -3,10 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
-from amaranth import Module, Signal, Value
+from amaranth import Module, Mux, Signal, Value
 from amaranth.asserts import AnySeq
 from amaranth.hdl import Assert, Assume, Fragment
 from amaranth.lib import wiring
+
+from ictus.golden.layer import Overflow
+from ictus.golden.widths import MEMBRANE_BITS, MEMBRANE_MAX, MEMBRANE_MIN
 
 
 class Inside:
@@ -46,6 +49,12 @@ def past(m: Module, value: Any) -> Signal:
     before = Signal(Value.cast(value).shape())
     m.d.sync += before.eq(value)
     return before
+
+
+def to_membrane(value: Value, overflow: Overflow) -> Value:
+    if overflow == "wrap":
+        return value[:MEMBRANE_BITS].as_signed()
+    return Mux(value > MEMBRANE_MAX, MEMBRANE_MAX, Mux(value < MEMBRANE_MIN, MEMBRANE_MIN, value))
 
 
 def _keeps_waiting(m: Module, stream: Any) -> Value:

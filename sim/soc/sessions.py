@@ -14,7 +14,8 @@ from ictus.boards.soc.messages import Message, MessageReader
 from ictus.boards.soc.sensor import MICROVOLTS_PER_CODE, SensorSetup
 from ictus.golden import Model
 from ictus.golden.frontend import CODE_MAX, FrontEnd
-from ictus.hw.image import step_words
+from ictus.hw.encoders import step_words
+from ictus.hw.shared.layout import weight_bytes
 from ictus.hw.soc.interface import SENSOR_CHANNELS, State
 from ictus.run.engine import Signals
 from ictus.sim.netlist import take_insides
@@ -57,6 +58,7 @@ Samples = NDArray[np.int16]
 
 _BLOCK_STEPS = 256
 _BOOT_S = 5
+_BOOT_S_A_WEIGHT = 0.001
 _SLOWEST_PACE = 1.3
 _MISSED_AFTER_PERIODS = 2.5
 _MESSAGE_S = 0.001
@@ -97,9 +99,10 @@ def play(device: Device, model: Model, steps: int, *, past_end: bool = True) -> 
     With `past_end`, it goes on until the device has said that no more samples come.
     """
     period_s = 1 / model.sample_rate_hz
+    boot_s = _BOOT_S + _BOOT_S_A_WEIGHT * weight_bytes(model.layers)
     for start in range(0, steps, _BLOCK_STEPS):
         block = min(_BLOCK_STEPS, steps - start)
-        patience_s = _BOOT_S + _SLOWEST_PACE * block * period_s
+        patience_s = boot_s + _SLOWEST_PACE * block * period_s
         device.run(patience_s, start + block)
         if device.steps < start + block:
             return

@@ -16,8 +16,7 @@ from ictus.firmware.compiler import Compiler
 from ictus.golden import Detector, Model, Trace
 from ictus.golden.detector import check_samples
 from ictus.hw.datapath import FAST_HZ
-from ictus.hw.encoders import slot_class
-from ictus.hw.image import step_words
+from ictus.hw.encoders import slot_class, step_words
 from ictus.hw.soc.interface import State
 from ictus.progress import progress
 from ictus.run.check import Comparison, Mismatch

@@ -9,7 +9,7 @@ from ictus.boards.frames import encode_frame
 from ictus.golden.encoders import ENCODERS
 from ictus.hw.counters import settle_cycles
 from ictus.hw.detector import Detector
-from ictus.hw.image import step_words
+from ictus.hw.encoders import step_words
 from ictus.hw.link.protocol import REQUEST_HEADER, Command
 from ictus.hw.soc.frontend import FrontEnd
 from ictus.sim.random_models import random_model

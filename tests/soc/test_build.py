@@ -10,7 +10,8 @@ from ictus.boards.pins import BOARDS
 from ictus.boards.soc.design import soc_design
 from ictus.errors import ToolError
 from ictus.firmware.compiler import GCC_NAMES, build_firmware, find_compiler
-from ictus.hw.image import blank_model, model_image
+from ictus.golden.model import blank_model
+from ictus.hw.image import model_image
 from ictus.hw.soc.chip import topology_word
 from ictus.sim.random_models import random_model
 from ictus.targets import TARGETS

@@ -41,12 +41,14 @@ def command(
             {"target": target, "netlist": netlist, **result.to_json(), "skipped": streams.skipped}
         )
     else:
+        mean = result.cycles_per_sample_mean
         rows = [(name, found.steps, found.mismatches) for name, found in result.records]
         print_table(rows, ("record", "steps", "mismatches"))
         print(
             f"{target} {'netlist' if netlist else 'RTL'}, simulated: {result.mismatches} "
             f"mismatches in {result.steps} steps; at most {result.cycles_max} cycles from the last "
             f"input to the output spike, and {result.cycles_per_sample_max} a sample"
+            + (f" ({mean:g} on average)" if mean else "")
         )
     if result.mismatches:
         raise CheckFailed(f"the hardware differs from the golden model: {result.first_mismatch}")

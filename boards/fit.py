@@ -1,0 +1,87 @@
+"""Whether a network fits each target, as far as that can be told without synthesis."""
+
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+from ictus.golden import Model
+from ictus.golden.widths import QUARTET
+from ictus.hw.datapath import BLOCK_RAMS, DSPS, SPRAM_BYTES
+from ictus.hw.latency import cycles_between_steps
+from ictus.hw.placement import place, probe_lanes
+from ictus.hw.shared.layout import weight_bytes
+from ictus.targets import TARGETS, Target
+
+
+@dataclass(frozen=True)
+class Fit:
+    """An estimate. Only `ictus build` counts logic cells and closes timing."""
+
+    target: str
+    fits: bool
+    weights_in: str
+    block_rams: int
+    reason: str | None
+    """Why it does not fit."""
+
+    def to_json(self) -> dict[str, Any]:
+        return asdict(self)
+
+    def __str__(self) -> str:
+        if not self.fits:
+            return f"{self.target}: does not fit: {self.reason}"
+        return (
+            f"{self.target}: fits, with its weights in {self.weights_in} "
+            f"and about {self.block_rams} of {BLOCK_RAMS} block RAMs"
+        )
+
+
+def estimate(model: Model) -> list[Fit]:
+    return [estimate_for(model, target) for target in TARGETS.values()]
+
+
+def estimate_for(model: Model, target: Target) -> Fit:
+    reason = lack_of_room(model, target)
+    if reason and (narrow := narrowed(model, target)):
+        return estimate_for(model, narrow)
+    placement = place(model, target.datapath)
+    memory = "SPRAM" if placement.spram else "block RAM"
+    reason = reason or _lack_of_time(model, target)
+    return Fit(target.name, reason is None, memory, placement.block_rams, reason)
+
+
+def narrowed(model: Model, target: Target) -> Target | None:
+    """The same with one core a layer, if the target allows that and it changes anything."""
+    if not target.may_narrow or target.datapath.cores == 1 or place(model, target.datapath).shared:
+        return None
+    return replace(target, datapath=replace(target.datapath, cores=1))
+
+
+def lack_of_room(model: Model, target: Target) -> str | None:
+    placement, weights = place(model, target.datapath), weight_bytes(model.layers)
+    if placement.spram and weights > SPRAM_BYTES:
+        return f"it needs {weights} bytes of weights, and the SPRAM has {SPRAM_BYTES}"
+    if placement.block_rams > BLOCK_RAMS:
+        return f"it needs {placement.block_rams} bram of {BLOCK_RAMS}"
+    if not placement.shared and (updaters := sum(probe_lanes(model, target.datapath))) > DSPS:
+        return f"it needs {updaters} dsp of {DSPS}"
+    return None
+
+
+def _lack_of_time(model: Model, target: Target) -> str | None:
+    if target.datapath.access != "fixed":
+        return None
+    # A bound spares simulating a network that is far too slow.
+    at_least = max(layer.weights.size for layer in model.layers) / QUARTET / target.datapath.cores
+    if target.too_slow(at_least, model.sample_rate_hz):
+        return f"a step takes too long for the {target.clock.hz / 1000:g} kHz oscillator"
+    return target.too_slow(cycles_between_steps(model, target.datapath), model.sample_rate_hz)
+
+
+def advice(model: Model, target: Target) -> str:
+    """What the user can do about a network that is too large or too slow for `target`."""
+    cures = []
+    if not place(model, target.datapath).shared and target.datapath.cores > 1:
+        cures.append("fewer --cores")
+    if target.name != "link" and estimate_for(model, TARGETS["link"]).fits:
+        cures.append("the link target")
+    return f"use {', '.join(cures)}{' or ' * bool(cures)}a smaller network"

@@ -1,0 +1,1 @@
+"""The shared datapath: one set of cores and one updater, which the layers take in turn."""
