@@ -106,15 +106,12 @@ def run_wide_layer(
     layer: Layer, active: Active, start: LayerState, reset: Reset, overflow: Overflow
 ) -> LayerRun:
     recurrent = np.zeros((layer.neurons, 0)) if layer.recurrent is None else layer.recurrent
-    tables = (
-        np.array(layer.weights.T, np.int32, order="C"),
-        np.array(recurrent.T, np.int32, order="C"),
-    )
+    forward, back = (np.array(x.T, np.int32, order="C") for x in (layer.weights, recurrent))
     values = np.array([layer.each(name) for name in _VALUES])
     kind = (layer.shift or 0, _RESETS.index(layer.reset_within(reset)))
     flags = (layer.current_decay is not None, layer.fires, overflow == "saturate")
     shape, state = (len(active), layer.neurons), start.copy()
     spikes, membranes = np.empty(shape, np.int8), np.empty(shape, np.int16)
-    walked, overflows = _run(active, *tables, values, *kind, *flags, state, spikes, membranes)
+    walked, overflows = _run(active, forward, back, values, *kind, *flags, state, spikes, membranes)
     inputs = int(np.count_nonzero(active >= 0))
     return LayerRun(spikes.view(np.bool_), membranes, inputs, walked, overflows, state)

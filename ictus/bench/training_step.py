@@ -77,7 +77,7 @@ def _spikingjelly(learner: Learner, windows: Batch) -> Step:
     spikes = torch.tensor(windows.spikes(), dtype=torch.float32)
     cells = [
         neuron.LIFNode(
-            tau=1 / (1 - layer.decay),
+            tau=1 / (1 - float(np.mean(layer.decay))),
             decay_input=False,
             v_threshold=THRESHOLD,
             v_reset=None,

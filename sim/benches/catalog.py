@@ -92,7 +92,7 @@ BENCHES = {
     "recorded_slope": _detector("recorded", _FAST, "slope", (8, 1)),
     "recorded_wearable": _detector("recorded", _LINK, "bands", (8, 1), release_threshold=1),
     "detector_wide": _whole(
-        (0, 0, 0),
+        (56, 571, 2),
         _LINK,
         *("spikes", (9, 3)),
         **{"channels": 6, "window": 6},

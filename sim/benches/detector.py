@@ -54,7 +54,7 @@ async def models_equal_the_golden_model(dut: Any) -> None:
         # The design starts with the first, unless its weights are in SPRAM.
         if seed or place(model, facts["datapath"]).spram:
             await driver.load()
-            await driver.abandon(model.encoder.stimulus(1, seed), cycles=11 * seed)
+            await driver.abandon(model.encoder.stimulus(1, seed), cycles=11 * max(seed, 1))
         await _check(driver, model, model.encoder.settling_steps + (140 if seed < 3 else 50), seed)
         for address, content in driver.image:
             if seed < 3 or len(content) < _SMALL_TABLE:

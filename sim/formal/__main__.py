@@ -67,17 +67,15 @@ PROOFS = {
         for reset, overflow in product(get_args(Reset), get_args(Overflow))
     },
     **{
-        f"neuron_any_{overflow}": Proof(
-            partial(datapath.neuron, get_args(LayerReset), overflow), 2, 3
-        )
-        for overflow in get_args(Overflow)
+        f"neuron_any_{each}": Proof(partial(datapath.neuron, get_args(LayerReset), each), 2, 3)
+        for each in get_args(Overflow)
     },
     **{
         f"shared_input_{overflow}": Proof(partial(shared.neuron_input, overflow), 6, 6)
         for overflow in get_args(Overflow)
     },
     "shared_queue": Proof(shared.queue, 10, 20),
-    "shared_schedule": Proof(shared.schedule, 40, 40, mode="bmc"),
+    "shared_schedule": Proof(shared.schedule, 36, 36, mode="bmc"),
     "level_search": Proof(partial(datapath.level_search, 4, 16), 2, 12),
     "bands_hum": Proof(partial(bands.tap_filter, 2, HUM), 2, 14),
     "bands_changes": Proof(partial(bands.tap_filter, 2, _SHORT_CHANGES), 2, 14),

@@ -29,10 +29,8 @@ def schedule(dut: Schedule | None = None) -> Module:
     m.d.comb += [free.eq(AnySeq(len(free))) for free in (dut.i.payload.mask, dut.spike)]
     assume_stream_rules(m, dut.i)
     waiting = Signal(range(_OUTPUTS + 1))  # neurons whose pass is over
-    m.d.comb += [
-        Cat(dut.i.valid, dut.i.payload.last, dut.room).eq(-1),
-        dut.updated.eq(waiting != 0),
-    ]
+    m.d.comb += Cat(dut.i.valid, dut.i.payload.last, dut.room).eq(-1)
+    m.d.comb += dut.updated.eq(waiting != 0)
     m.d.sync += waiting.eq(waiting + Mux(dut.close, dut.size, 0) - dut.updated)
 
     inputs, hidden, before = Signal(_INPUTS), Signal(_HIDDEN), Signal(_HIDDEN)

@@ -21,7 +21,7 @@ def test_a_baud_rate_that_the_clock_cannot_make_is_refused(baud):
 
 def test_too_many_weights_are_refused_before_any_tool_runs():
     with pytest.raises(CheckFailed, match="does not fit"):
-        build(random_model(0, "spikes", (128, 1), channels=128))
+        build(random_model(0, "spikes", (256, 1), channels=600))
 
 
 def test_a_missing_tool_is_named_and_leaves_no_output(ictus, paper_files, tmp_path, monkeypatch):

@@ -57,9 +57,10 @@ async def send(context, stream, words):
     context.set(stream.valid, 0)
 
 
-@pytest.mark.parametrize("kind", ENCODERS)
+@pytest.mark.parametrize("kind", [*ENCODERS, "shared"])
 def test_a_detector_rests_after_a_step_and_after_the_bus(kind):
-    model = random_model(0, kind)
+    wide = {"extras": [["shift", "recurrent", "current_decay"], ["no spikes"]]}
+    model = random_model(0, **wide) if kind == "shared" else random_model(0, kind)
     detector = Detector(model, TARGETS["link"].datapath)
 
     async def work(context):

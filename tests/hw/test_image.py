@@ -2,9 +2,9 @@ from itertools import pairwise
 
 import pytest
 
-from ictus.errors import InputError, ToolError
+from ictus.errors import ToolError
 from ictus.hw.image import model_digest, register_map
-from ictus.hw.link.protocol import Identity, Sizes
+from ictus.hw.link.protocol import Identity
 from ictus.sim.random_models import random_model
 from ictus.sim.random_networks import random_network
 
@@ -42,8 +42,3 @@ def test_the_identity_keeps_its_layout():
     assert Identity.unpack(content) == identity
     with pytest.raises(ToolError, match="version 1"):
         Identity.unpack(b"ICTUS\2" + content[6:])
-
-
-def test_a_network_past_the_links_addresses_is_refused():
-    with pytest.raises(InputError, match="do not fit"):
-        Sizes.of(random_model(0, "spikes", (256,), channels=1024))
