@@ -102,7 +102,7 @@ BENCHES = {
         ],
     ),
     "detector_spram": _whole(
-        (0, 0, 0),
+        (77, 635, 2),
         Datapath(other_rams=BLOCK_RAMS),
         *("spikes", (3, 10, 5)),
         **{"channels": 7, "window": 6, "overflow": "wrap"},
