@@ -1,0 +1,140 @@
+"""Networks on the shared datapath: where they go, how fast they run, and how they are loaded."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from ictus.boards.bitstream import build
+from ictus.boards.driver import Board, BoardEngine
+from ictus.boards.fit import advice, estimate
+from ictus.eeg import Stream
+from ictus.errors import InputError
+from ictus.golden import Detector
+from ictus.hw.datapath import LINK, SOC
+from ictus.hw.image import TAIL, Topology, model_digest, register_map
+from ictus.hw.latency import worst_case
+from ictus.hw.placement import place
+from ictus.run.check import check
+from ictus.sim.harness import Rtl
+from ictus.sim.random_models import random_model
+from ictus.sim.soc import verify_soc
+from ictus.sim.virtual import VirtualBoard
+from ictus.targets import TARGETS
+
+WIDE = [["shift", "recurrent", "current_decay", "each threshold"], ["start", "no spikes"]]
+
+
+def network(*sizes, seed=0, **settings):
+    return random_model(seed, "spikes", sizes[1:], channels=sizes[0], **settings)
+
+
+def test_the_estimate_has_the_block_rams_that_the_papers_network_is_built_with():
+    fits = estimate(random_model(0))
+    assert [(fit.fits, fit.block_rams) for fit in fits] == [(True, n) for n in (15, 19, 21, 11)]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "weights_in"),
+    [
+        ((40, 128, 10), "block RAM"),
+        ((32, 64, 128, 64, 12), "SPRAM"),
+        ((784, 128, 10), "SPRAM"),
+        ((512, 256), "SPRAM"),
+    ],
+)
+def test_published_shapes_fit_all_but_the_slow_target(sizes, weights_in):
+    link, fast, soc, slow = estimate(network(*sizes))
+    assert (link.fits, fast.fits, soc.fits, slow.fits) == (True, True, True, False)
+    assert link.weights_in == weights_in
+
+
+def test_one_row_past_the_spram_does_not_fit_and_the_advice_applies():
+    model = network(513, 256)
+    assert "131328 bytes of weights, and the SPRAM has 131072" in str(estimate(model)[0])
+    assert advice(model, TARGETS["link"]) == "use a smaller network"
+    deep = network(8, 8, 8, 8)
+    assert "12 dsp of 8" in str(estimate(deep)[1])
+    assert "the link target" in advice(deep, TARGETS["fast"])
+
+
+def test_a_network_keeps_its_quartet_layers_wherever_they_fit():
+    model = network(64, 80, 10)
+    assert (place(model, LINK).shared, place(model, SOC).shared) == (False, True)
+    assert "layer0.weights" in register_map(model)
+    assert not place(network(8, 4, extras=[["subtract-late"]]), LINK).shared
+
+
+def test_a_board_is_built_for_a_layers_extras_and_not_for_their_values():
+    one, other = (network(6, 5, 3, seed=seed, extras=WIDE) for seed in (1, 2))
+    assert one.layers[0].shift != other.layers[0].shift
+    assert Topology.of(one) == Topology.of(other) != Topology.of(network(6, 5, 3))
+    assert Topology.of(network(6, 5, extras=[["none"]])) != Topology.of(network(6, 5))
+
+
+def test_the_worst_case_of_a_recurrent_network_is_reached_and_never_passed():
+    model = network(6, 9, 3, extras=WIDE)
+    model = replace(model, layers=(model.layers[0].with_values(threshold=-32768), model.layers[1]))
+    rtl, worst = Rtl(model, optimize="-O0"), worst_case(model, LINK)
+    assert check(model, rtl, [model.encoder.stimulus(60)]).mismatches == 0
+    assert (rtl.cycles_max, rtl.cycles_per_sample_max) == (worst.inference, worst.sample)
+
+
+def a_tenth_spiking(model, samples):
+    """Each layer's threshold is the lowest at which no more than a tenth of its neurons fire."""
+    layers = list(model.layers)
+    for n, layer in enumerate(layers):
+        for threshold in np.geomspace(100, 30000, 400).astype(int):
+            layers[n] = replace(layer, threshold=threshold)
+            trace = Detector(replace(model, layers=layers)).run_detailed(samples)[1]
+            if trace.spikes[n].mean() <= 0.102:
+                break
+        assert trace.spikes[n].mean() >= 0.099
+    return replace(model, layers=layers)
+
+
+@pytest.mark.slow
+def test_syntzulus_network_takes_at_most_450_cycles_with_a_tenth_spiking():
+    samples = (np.random.default_rng(0).random((500, 32)) < 0.1).astype(np.int16)
+    model = a_tenth_spiking(network(32, 64, 128, 64, 12), samples)
+    rtl = Rtl(model, optimize="-O0")
+    assert check(model, rtl, [samples]).mismatches == 0
+    print(f"\n{rtl.cycles / len(samples):.0f} cycles a step")
+    assert rtl.cycles / len(samples) <= 450
+
+
+@pytest.mark.slow
+def test_a_board_is_loaded_through_every_page_and_shows_its_membranes():
+    model = network(500, 256, 3, extras=[["shift"], ["no spikes"]])
+    assert register_map(model)[TAIL].size > 3 << 15
+    samples = model.encoder.stimulus(12)
+    with Board(VirtualBoard(model).transport("spi")) as board:
+        assert not any(board.identity.digest)
+        assert not board.holds(model)
+        board.load(model)
+        assert board.identity.digest == model_digest(model)
+        assert check(model, BoardEngine(board), [samples]).mismatches == 0
+        expected = Detector(model).run_detailed(samples)[1].membranes[-1][-1]
+        assert expected.any()
+        assert board.membranes().tolist() == expected.tolist()
+        board._model = network(500, 256, 3)
+        with pytest.raises(InputError, match="never reset"):
+            board.membranes()
+
+
+@pytest.mark.slow
+def test_the_stand_alone_system_loads_its_spram_from_flash():
+    model = network(20, 38, 7, extras=WIDE)
+    assert place(model, SOC).spram
+    stream = Stream("spikes", model.encoder.stimulus(40), model.channels, 256, 1.0)
+    spiking = replace(model, layers=(model.layers[0], replace(model.layers[1], fires=True)))
+    assert 0 < Detector(spiking).run(stream.samples).outputs.mean() < 1
+    result = verify_soc(spiking, [stream], source="flash").comparison
+    assert (result.steps, result.mismatches) == (40, 0)
+
+
+@pytest.mark.slow
+def test_syntzulus_network_builds_from_a_checked_netlist():
+    built = build(network(32, 64, 128, 64, 12))
+    assert (built.spram, built.bram) == (4, estimate(network(32, 64, 128, 64, 12))[0].block_rams)
+    assert built.logic_cells <= 2600 and built.fmax_mhz >= 24 and built.netlist_steps > 0
