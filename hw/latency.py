@@ -12,7 +12,6 @@ from ictus.golden.model import Model
 from ictus.golden.widths import MEMBRANE_MIN, SAMPLE_MAX
 from ictus.hw.datapath import Datapath
 from ictus.hw.detector import Detector
-from ictus.hw.encoders import step_words
 from ictus.hw.idioms import transfer
 from ictus.hw.placement import place
 
@@ -33,12 +32,12 @@ def worst_case(model: Model, datapath: Datapath) -> Latency:
     """Holds for any weights and samples, since only the number of spikes costs time."""
     recurrent = any(layer.recurrent is not None for layer in model.layers)
     # The worst step follows one in which every neuron fired.
-    words, quartets, outputs, results = _cycles(model, datapath, 1 + recurrent, apart=True)
-    first_word, own = words[-step_words(model)], quartets[-len(quartets) // len(results) :]
+    _, quartets, outputs, results = _cycles(model, datapath, 1 + recurrent, apart=True)
+    offered, own = results[0] + 1 if recurrent else 0, quartets[-len(quartets) // len(results) :]
     inference = outputs[-1] - own[-1]
     # A quartet layer takes a quartet a cycle, and nothing else starts before the last.
     taking = own[-1] - own[0] if place(model, datapath).shared else len(own) - 1
-    return Latency(inference, results[-1] - first_word + 1, taking + inference)
+    return Latency(inference, results[-1] - offered + 1, taking + inference)
 
 
 def cycles_between_steps(model: Model, datapath: Datapath) -> int:

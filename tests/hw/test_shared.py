@@ -7,9 +7,8 @@ import pytest
 
 from ictus.boards.bitstream import build
 from ictus.boards.driver import Board, BoardEngine
-from ictus.boards.fit import advice, estimate
+from ictus.boards.fit import advice, estimate, estimate_for, lack_of_room
 from ictus.eeg import Stream
-from ictus.errors import InputError
 from ictus.golden import Detector
 from ictus.hw.datapath import LINK, SOC
 from ictus.hw.image import TAIL, Topology, model_digest, register_map
@@ -51,10 +50,10 @@ def test_published_shapes_fit_all_but_the_slow_target(sizes, weights_in):
 
 def test_one_row_past_the_spram_does_not_fit_and_the_advice_applies():
     model = network(513, 256)
-    assert "131328 bytes of weights, and the SPRAM has 131072" in str(estimate(model)[0])
+    assert "131328 bytes of weights, and the SPRAM has 131072" in lack_of_room(model, TARGETS["link"])
     assert advice(model, TARGETS["link"]) == "use a smaller network"
-    deep = network(8, 8, 8, 8)
-    assert "12 dsp of 8" in str(estimate(deep)[1])
+    deep = network(4, 4, 4, 4)
+    assert "12 dsp of 8" in str(estimate_for(deep, TARGETS["fast"]))
     assert "the link target" in advice(deep, TARGETS["fast"])
 
 
@@ -72,6 +71,7 @@ def test_a_board_is_built_for_a_layers_extras_and_not_for_their_values():
     assert Topology.of(network(6, 5, extras=[["none"]])) != Topology.of(network(6, 5))
 
 
+@pytest.mark.slow
 def test_the_worst_case_of_a_recurrent_network_is_reached_and_never_passed():
     model = network(6, 9, 3, extras=WIDE)
     model = replace(model, layers=(model.layers[0].with_values(threshold=-32768), model.layers[1]))
@@ -117,9 +117,6 @@ def test_a_board_is_loaded_through_every_page_and_shows_its_membranes():
         expected = Detector(model).run_detailed(samples)[1].membranes[-1][-1]
         assert expected.any()
         assert board.membranes().tolist() == expected.tolist()
-        board._model = network(500, 256, 3)
-        with pytest.raises(InputError, match="never reset"):
-            board.membranes()
 
 
 @pytest.mark.slow

@@ -69,6 +69,8 @@ def command(
     rows = [(name, *(block[kind] for kind in _RESOURCES)) for name, block in blocks.items()]
     print_table(rows, ("block", "logic cells", "BRAM", "SPRAM", "DSP"), f"{target} on {board}")
     print(f"Netlist: equal to the golden model in {built.netlist_steps} simulated steps")
+    if built.spram and find_target(target).host_link:
+        print("Weights: in SPRAM, which `stream` and `classify` load after each power-up")
     print(f"Fmax: {built.fmax_mhz} MHz post-route, for a clock of {built.clock_mhz:g} MHz")
     print(f"Estimated core power: {energy}")
     print(f"  {result['energy']['formula']}\n  {result['energy']['sources']}")
