@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 
@@ -17,16 +18,22 @@ from ictus.errors import InputError
 from ictus.exchange.verilog_names import DEFAULT_NAME, Names
 from ictus.files import whole_folder
 from ictus.golden import Detector, Model, Trace
-from ictus.golden.detector import check_samples
+from ictus.golden.detector import blocks, check_samples
+from ictus.golden.encoders.base import Samples
 from ictus.golden.widths import COUNT_BITS
 from ictus.hw.counters import counter_names, settle_cycles
+from ictus.hw.datapath import Datapath
 from ictus.hw.encoders import slot_class
-from ictus.hw.image import Topology, model_image, register_map
+from ictus.hw.image import MEMBRANES, TAIL, Topology, model_image, register_map
 from ictus.hw.latency import worst_case
+from ictus.hw.placement import place
 from ictus.hw.verilog import PlainDetector, to_verilog
 from ictus.targets import find_target
 
 _STEPS_PAST_WINDOW = 256
+_FEWEST_STEPS = 32
+_SHARED_CYCLES = 200_000  # about a minute of Icarus, where a step may take thousands
+_STEPS_BETWEEN_READS = 4
 _FINGERPRINT_PRIME = 2**31 - 1
 _MODULE = re.compile(r"^module \\?([^\s(]+)", re.M)
 # The mark would make this the top of the user's design. Nothing reads a wire of no bits.
@@ -46,9 +53,10 @@ def export_verilog(
     """Write the detector as Verilog-2005, with a README and a bench that checks it.
 
     Args:
-        model: Its values become the memories' initial values.
+        model: Its values become the memories' initial values, but for weights that need SPRAM.
         folder: Where the files go. Files of other names stay.
-        samples: The bench's input, steps x channels. By default random, and longer than the window.
+        samples: The bench's input, steps x channels. By default random: more steps than the window,
+            or fewer for a large network.
         target: Whose datapath to take.
         cores: Cores a layer, in place of the target's.
         name: The top module. Any but the default also starts the name of every other module and
@@ -58,21 +66,27 @@ def export_verilog(
         The files' names.
     """
     names = Names(name)
-    datapath = find_target(target, cores).datapath
+    datapath = _datapath(model, target, cores)
+    design = PlainDetector(model, datapath)
+    if name in design.signature.members:
+        raise InputError(f"the name {name!r} is that of one of the design's ports; choose another")
+    placement, latency = place(model, datapath), worst_case(model, datapath)
     if samples is None:
-        samples = model.encoder.stimulus(model.window + _STEPS_PAST_WINDOW)
+        steps = model.window + _STEPS_PAST_WINDOW
+        if placement.shared:
+            steps = min(steps, max(_FEWEST_STEPS, _SHARED_CYCLES // latency.sample))
+        samples = model.encoder.stimulus(steps)
     counts = check_samples(model, samples)
     if not len(counts):
         raise InputError("the test vectors need at least one step")
     golden = Detector(model)
-    trace = golden.run(counts)
+    trace, membranes = _run(golden, counts)
+    regions = register_map(model, datapath)
     words = slot_class(model).pack(counts)
-    image = [(at + n, byte) for at, content in model_image(model) for n, byte in enumerate(content)]
+    writes = model_image(model, datapath)
+    image = [(at + n, byte) for at, content in writes for n, byte in enumerate(content)]
     counters = np.array(list(counter_totals(golden.counters).values())).astype("<u4")
 
-    design = PlainDetector(model, datapath)
-    if name in design.signature.members:
-        raise InputError(f"the name {name!r} is that of one of the design's ports; choose another")
     modules, memories = _modules(design, names)
     vectors = {
         "samples.hex": _hex(words.view(np.uint16).ravel().tolist()),
@@ -80,6 +94,10 @@ def export_verilog(
         "parameters.hex": _hex(address << 8 | byte for address, byte in image),
         "counters.hex": _hex(counters.tobytes()),
     }
+    if MEMBRANES in regions:
+        vectors["membranes.hex"] = _hex(membranes)
+    if placement.spram:
+        vectors["weights.hex"] = _hex(dict(writes)[regions[TAIL].offset])
     facts = {
         "top": name,
         "prefix": names.prefix,
@@ -94,11 +112,16 @@ def export_verilog(
             (pin, port.flow == wiring.In, Shape.cast(port.shape).width, design.descriptions[pin])
             for pin, port in design.signature.members.items()
         ],
-        "regions": register_map(model),
+        "regions": regions,
+        "shared": placement.shared,
+        "unloaded": regions[TAIL] if placement.spram else None,
+        "membranes": regions.get(MEMBRANES),
+        "membrane_bytes": 2 * model.sizes[-1],
+        "steps_between_reads": _STEPS_BETWEEN_READS,
         "counters": counter_names(len(model.layers)),
         "counter_bytes": counters.nbytes,
         "settle_cycles": settle_cycles(len(model.layers)),
-        "latency": worst_case(model, datapath),
+        "latency": latency,
         "steps": len(words),
         "words": words.shape[1],
         "result_bits": COUNT_BITS + 1 + model.sizes[-1],
@@ -121,6 +144,29 @@ def export_verilog(
     return sorted(files)
 
 
+def _datapath(model: Model, target: str, cores: int | None) -> Datapath:
+    datapath = find_target(target, cores).datapath
+    if datapath.access != "fixed":
+        return replace(datapath, access="read-write")  # the user's system may want to read back
+    if not model.layers[-1].fires:
+        raise InputError(
+            f"this model's outputs do not fire, and the {target} target has no bus to read their "
+            "membranes; export another target"
+        )
+    return datapath
+
+
+def _run(golden: Detector, counts: Samples) -> tuple[Trace, bytes]:
+    """Also the outputs' membranes at each step, as the bus gives them, if the model shows them."""
+    traces, membranes = [], []
+    for block in blocks(len(counts)):
+        trace, layers = golden.run_detailed(counts[block])
+        traces.append(trace)
+        if golden.model.shows_membranes:
+            membranes.append(layers.membranes[-1].astype("<i2").tobytes())
+    return Trace.join(traces), b"".join(membranes)
+
+
 def _hex(values: Iterable[int]) -> str:
     return "".join(f"{value:x}\n" for value in values)
 
@@ -140,8 +186,8 @@ def _modules(design: PlainDetector, names: Names) -> tuple[str, dict[str, list[i
 
     def or_from_file(block: re.Match[str]) -> str:
         module = _MODULE.findall(verilog, 0, block.start())[-1]
-        place = f"{module}.{block[2]}".removeprefix(f"{names.top}.detector.")
-        file = f"{names.prefix}{place.removesuffix('_table.memory').replace('.', '_')}.mem"
+        where = f"{module}.{block[2]}".removeprefix(f"{names.top}.detector.")
+        file = f"{names.prefix}{where.removesuffix('_table.memory').replace('.', '_')}.mem"
         rows = re.findall(r"'([hd])([0-9a-f]+);", block[1])
         memories[file] = [int(digits, 16 if base == "h" else 10) for base, digits in rows]
         path = f'{{`{names.memory_macro}, "/{file}"}}'

@@ -21,7 +21,8 @@ def write_files(folder, *last):
 
 @pytest.fixture
 def files(tmp_path):
-    return write_files(tmp_path)
+    """Its outputs fire and never reset, so that one simulator serves every readout."""
+    return write_files(tmp_path, "none")
 
 
 @pytest.mark.parametrize(
@@ -38,6 +39,20 @@ def test_every_engine_gives_each_trials_counts_and_class(ictus, files, flags):
     assert result["mismatches"] == (0 if flags else None)
 
 
+@pytest.mark.parametrize("flags", ["--engine rtl", "--port virtual"])
+@pytest.mark.parametrize("last", ["none", pytest.param("no spikes", marks=pytest.mark.slow)])
+def test_hardware_gives_the_outputs_membranes(ictus, tmp_path, flags, last):
+    files = write_files(tmp_path, last)
+    membranes = np.array([run.membranes[-1] for run in files.runs])
+    expected = {"last": membranes[:, -1], "sum": membranes.sum(1)}
+    for readout, scores in expected.items():
+        result = ictus(
+            "classify", *files.paths, *flags.split(), "--readout", readout, "--json"
+        ).json
+        assert (result["membranes"], result["mismatches"]) == (scores.tolist(), 0)
+        assert result["classes"] == scores.argmax(1).tolist()
+
+
 def test_the_text_tells_of_undecided_trials_and_of_missing_labels(ictus, files, tmp_path):
     said = ictus("classify", *files.paths).out
     for words in ("14 trial(s) of 12 steps", "0?", "no output spike", "label \\ class", "as wrong"):
@@ -47,15 +62,15 @@ def test_the_text_tells_of_undecided_trials_and_of_missing_labels(ictus, files, 
 
 
 def test_a_mismatch_gives_the_result_and_status_1(ictus, files, monkeypatch):
-    monkeypatch.setattr("ictus.sim.harness.model_image", lambda model: [])
+    monkeypatch.setattr("ictus.sim.harness.model_image", lambda *_: [])
     outcome = ictus("classify", *files.paths, "--engine", "rtl", "--json")
     assert (outcome.status, "trial 0, step 0" in outcome.err) == (1, True)
     assert json.loads(outcome.out)["mismatches"] > 0
 
 
 @pytest.mark.parametrize("flags", ["--engine rtl --port virtual", "--link spi", "--readout last"])
-def test_flags_that_cannot_apply_are_refused(ictus, files, flags):
-    outcome = ictus("classify", *files.paths, *flags.split())
+def test_flags_that_cannot_apply_are_refused(ictus, tmp_path, flags):
+    outcome = ictus("classify", *write_files(tmp_path).paths, *flags.split())
     assert (outcome.status, outcome.out) == (2, "")
 
 

@@ -3,6 +3,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from functools import cache
 
 import pytest
 
@@ -13,29 +14,42 @@ from ictus.sim.verilate import verilator_root
 
 needs_icarus = pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
 
-PASS = "PASS: 200 steps equal the golden model's"
+PASS = "steps equal the golden model's"
 DESIGNS = {
     "ictus_detector": {},
     "slow": {"kind": "slope", "target": "slow"},
     "Fast_2": {"kind": "hybrid", "target": "fast"},
     "bands": {"kind": "bands", "channels": 2},
     "spikes": {"kind": "spikes", "channels": 21, "neurons": (7, 5, 3)},
+    "wide": {
+        "kind": "spikes",
+        "channels": 9,
+        "neurons": (10, 3),
+        "extras": [["shift", "recurrent", "current_decay", "each decay", "start"], ["no spikes"]],
+        "target": "soc",
+        "steps": 14,
+    },
+    "spram": {"kind": "spikes", "channels": 600, "neurons": (24, 2), "steps": 6},
 }
-PREFIXES = {name: "" if name == "ictus_detector" else f"{name}_" for name in DESIGNS}
+QUICK = [name for name in DESIGNS if name != "spram"]
 
 
-def export(folder, kind="amplitude", target="link", name="ictus_detector", seed=1, **shape):
-    model = random_model(seed, kind, window=32, **shape)
-    return export_verilog(model, folder, model.encoder.stimulus(200), target, name=name)
+def export(folder, kind="amplitude", target="link", name="ictus_detector", steps=100, **shape):
+    model = random_model(1, kind, window=32, **shape)
+    return export_verilog(model, folder, model.encoder.stimulus(steps), target, name=name)
 
 
 @pytest.fixture(scope="module")
 def exports(tmp_path_factory):
-    """Each design in a folder of its name."""
-    folder = tmp_path_factory.mktemp("exports")
-    for name, settings in DESIGNS.items():
-        export(folder / name, name=name, **settings)
-    return folder
+    """Gives the folder of a design by its name, and exports each once."""
+
+    @cache
+    def folder_of(name):
+        folder = tmp_path_factory.mktemp(name)
+        export(folder, name=name, **DESIGNS[name])
+        return folder
+
+    return folder_of
 
 
 def run(command, folder):
@@ -63,16 +77,17 @@ def verilator(folder, *arguments):
     )
 
 
-def all_in_one_design(exports, folder):
+def all_in_one_design(exports, folder, names):
     """The sources of a top level in which every bench runs its design, far from their folders."""
     sources, instances = ["all.v"], ""
-    for name, prefix in PREFIXES.items():
-        text = (exports / name / f"{prefix}bench.v").read_text()
+    for name in names:
+        prefix = "" if name == "ictus_detector" else f"{name}_"
+        text = (exports(name) / f"{prefix}bench.v").read_text()
         (folder / f"{prefix}bench.v").write_text(text.replace("$finish;", "all.passed();"))
-        sources += [f"{prefix}bench.v", str(exports / name / f"{name}.v")]
-        instances += f'  {prefix}bench #(.FOLDER("{exports / name}")) {name}_run ();\n'
+        sources += [f"{prefix}bench.v", str(exports(name) / f"{name}.v")]
+        instances += f'  {prefix}bench #(.FOLDER("{exports(name)}")) {name}_run ();\n'
     (folder / "all.v").write_text(
-        f"module all;\n  integer left = {len(DESIGNS)};\n{instances}"
+        f"module all;\n  integer left = {len(names)};\n{instances}"
         "  task passed; begin left = left - 1; if (left == 0) $finish; end endtask\nendmodule\n"
     )
     return sources
@@ -80,19 +95,21 @@ def all_in_one_design(exports, folder):
 
 @needs_icarus
 def test_exports_share_a_design_in_icarus_in_another_folder(exports, tmp_path):
-    sources = " ".join(all_in_one_design(exports, tmp_path))
+    sources = " ".join(all_in_one_design(exports, tmp_path, QUICK))
     done = run(f"iverilog -g2005 -o all.vvp {sources} && vvp all.vvp", tmp_path)
-    assert (done.returncode, done.stderr, done.stdout.count(PASS)) == (0, "", len(DESIGNS))
+    assert (done.returncode, done.stderr, done.stdout.count(PASS)) == (0, "", len(QUICK))
 
 
 def test_exports_and_their_benches_pass_verilators_lint_together(exports, tmp_path):
-    done = verilator(tmp_path, "--lint-only", "--timing", *all_in_one_design(exports, tmp_path))
+    done = verilator(
+        tmp_path, "--lint-only", "--timing", *all_in_one_design(exports, tmp_path, QUICK)
+    )
     assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.slow
 def test_exports_share_a_design_in_verilator_in_another_folder(exports, tmp_path):
-    sources = all_in_one_design(exports, tmp_path)
+    sources = all_in_one_design(exports, tmp_path, DESIGNS)
     made = verilator(tmp_path, "--main", "--cc", "--timing", "--Mdir", "made", *sources)
     assert made.returncode == 0, made.stderr
     include = verilator_root() / "include"
@@ -105,7 +122,7 @@ def test_exports_share_a_design_in_verilator_in_another_folder(exports, tmp_path
 
 
 def test_the_waivers_leave_the_users_own_code_linted(exports, tmp_path):
-    design = exports / "slow" / "slow.v"
+    design = exports("slow") / "slow.v"
     mine = "`timescale 1ns/1ps\nmodule m(input [3:0] a, output b);\nassign b = a;\nendmodule\n"
     (tmp_path / "mine.v").write_text(mine)
     (tmp_path / "joined.v").write_text(design.read_text() + mine)
@@ -116,13 +133,13 @@ def test_the_waivers_leave_the_users_own_code_linted(exports, tmp_path):
 
 
 def test_a_name_starts_every_module_and_file_and_the_default_keeps_the_released_ones(exports):
-    files = sorted(path.name for path in (exports / "Fast_2").iterdir())
-    text = "".join(path.read_text() for path in (exports / "Fast_2").glob("*.v"))
+    files = sorted(path.name for path in exports("Fast_2").iterdir())
+    text = "".join(path.read_text() for path in exports("Fast_2").glob("*.v"))
     modules = re.findall(r"^module \\?(\S+)", text, re.M)
     assert modules and all(each.startswith("Fast_2") for each in (*files, *modules))
     assert "(* top" not in text
     released = "README.md bench.v ictus_detector.v samples.hex expected.hex layer0_weights.mem"
-    assert all((exports / "ictus_detector" / file).exists() for file in released.split())
+    assert all((exports("ictus_detector") / file).exists() for file in released.split())
 
 
 @pytest.mark.parametrize(
@@ -151,7 +168,7 @@ def test_a_name_that_would_not_compile_is_refused(tmp_path, name):
 
 @needs_icarus
 def test_the_bench_fails_on_wrong_weights_and_on_damaged_vectors(exports, tmp_path):
-    folder = shutil.copytree(exports / "ictus_detector", tmp_path / "copy")
+    folder = shutil.copytree(exports("ictus_detector"), tmp_path / "copy")
     from_files = "-Dictus_detector_MEMORY_FOLDER='\".\"'"
     assert [bench(folder, flags).stdout.count(PASS) for flags in ("", from_files)] == [1, 1]
 
@@ -166,7 +183,7 @@ def test_the_bench_fails_on_wrong_weights_and_on_damaged_vectors(exports, tmp_pa
         ("ictus_detector.v", weights_inline, "", "FAIL"),
         ("layer0_weights.mem", first_row, "", "layer0_weights.mem is missing or changed"),
         ("layer0_weights.mem", first_row, from_files, "FAIL: (step|address)"),
-        ("expected.hex", lambda text: text.rsplit("\n", 2)[0], "", "FAIL: step 199"),
+        ("expected.hex", lambda text: text.rsplit("\n", 2)[0], "", "FAIL: step 99"),
         ("counters.hex", first_row, "", "FAIL: address"),
     ]
     for name, change, flags, message in damage:
@@ -175,6 +192,27 @@ def test_the_bench_fails_on_wrong_weights_and_on_damaged_vectors(exports, tmp_pa
         done = bench(folder, flags)
         assert done.returncode and re.search(message, done.stdout), name
         (folder / name).write_text(sound)
+
+
+@needs_icarus
+@pytest.mark.parametrize(
+    ("name", "file"),
+    [pytest.param("spram", "weights.hex", marks=pytest.mark.slow), ("wide", "membranes.hex")],
+)
+def test_the_bench_loads_spram_and_reads_membranes(exports, tmp_path, name, file):
+    folder = shutil.copytree(exports(name), tmp_path / "copy")
+    readme = (folder / f"{name}_README.md").read_text()
+    assert ("Load the weights first" in readme) == (name == "spram") and f"{name}_{file}" in readme
+    assert PASS in bench(folder).stdout
+    damaged = folder / f"{name}_{file}"
+    damaged.write_text("0\n" * len(damaged.read_text().splitlines()))
+    done = bench(folder)
+    assert done.returncode and "FAIL" in done.stdout
+
+
+def test_outputs_that_nothing_could_read_are_refused(tmp_path):
+    with pytest.raises(InputError, match="no bus"):
+        export(tmp_path, target="slow", extras=[[], ["no spikes"]])
 
 
 def test_no_text_of_the_users_reaches_the_files(tmp_path):
