@@ -76,7 +76,8 @@ def _streams(records: Sequence[Record], keep_offset: bool) -> list[Stream]:
     except InputError:
         labels = dict.fromkeys(channel.label for channel in first.channels if not channel.fault)
         plan = first.convert(list(labels)[: len(DEFAULT_CHANNELS)])
-    scales, streams = (plan.channels, _RATE_HZ, plan.microvolts_per_count), []
+    scales = plan.channels, _RATE_HZ, plan.microvolts_per_count
+    streams: list[Stream] = []
     for record in records:
         try:
             stream = record.open().stream(*scales, keep_offset=keep_offset)
