@@ -1,8 +1,9 @@
 """From a recording's own channels, units, rates and gain to a model's, a block at a time."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,9 @@ HIGH_PASS_HZ = 0.5
 MAX_UPSAMPLING = 64
 MAX_DOWNSAMPLING = 1024
 
+Change = Literal["rate", "offset"]
+"""Resampling, and the removal of an offset. Each is a warning unless it is expected."""
+
 _BLOCK_VALUES = 1 << 19
 _LARGEST_EEG_MICROVOLTS = 1000
 _PROBES, _PROBE_S = 5, 8.0
@@ -41,6 +45,7 @@ class Conversion:
         microvolts_per_count: float | None,
         notes: Notes,
         keep_offset: bool = False,
+        expected: Collection[Change] = (),
     ) -> None:
         if not wanted:
             raise InputError("no channel was asked for")
@@ -48,6 +53,7 @@ class Conversion:
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"the {name} must be above 0, not {value}")
         self._source, self._present, self._notes = source, present, notes
+        self._expected = expected
         self.channels = tuple(wanted)
         self._terms = _find_channels(wanted, present, notes)
         for name, terms in zip(wanted, self._terms, strict=True):
@@ -71,6 +77,9 @@ class Conversion:
         self._keep_offset = keep_offset
         self._with_offset = self._probe([i for i in used if not microvolts_per(present[i].unit)])
 
+    def _tell(self, change: Change, line: str) -> None:
+        (self._notes.add if change in self._expected else self._notes.warn)(line)
+
     def _resampler(self, rate: float) -> Resampler:
         if not 1 / MAX_DOWNSAMPLING <= self.rate_hz / rate <= MAX_UPSAMPLING:
             label = self._present[self._groups[rate][0]].label
@@ -80,7 +89,7 @@ class Conversion:
             )
         resampler = Resampler(rate, self.rate_hz)
         if resampler.changes:
-            self._notes.warn(f"resampled from {rate:g} Hz to {self.rate_hz:g} Hz")
+            self._tell("rate", f"resampled from {rate:g} Hz to {self.rate_hz:g} Hz")
         return resampler
 
     def _gain(self, asked: float | None) -> float:
@@ -149,10 +158,11 @@ class Conversion:
             large &= np.abs(middle).max(axis=0) > room
         rows: list[int] = np.flatnonzero(large & (self.rate_hz > 4 * HIGH_PASS_HZ)).tolist()
         if rows:
-            self._notes.warn(
+            self._tell(
+                "offset",
                 f"removed an offset of up to {offset.max():.0f} uV from "
                 f"{', '.join(self.channels[row] for row in rows)} "
-                f"with a {HIGH_PASS_HZ} Hz high-pass filter"
+                f"with a {HIGH_PASS_HZ} Hz high-pass filter",
             )
         return rows
 
@@ -194,6 +204,16 @@ class Conversion:
                 f"{share:.1%} of the samples exceed 16 bits at {self.microvolts_per_count:.4g} "
                 "microvolts a count and were saturated; check the unit"
             )
+
+
+def gather(
+    blocks: Iterable[tuple[object, int, NDArray[np.int16]]], steps: int, channels: int
+) -> NDArray[np.int16]:
+    """Blocks as `Conversion.blocks` gives them, in one table and with no second copy."""
+    samples = np.empty((steps, channels), np.int16)
+    for _, start, counts in blocks:
+        samples[start : start + len(counts)] = counts
+    return samples
 
 
 def _find_channels(wanted: Sequence[str], present: Sequence[Channel], notes: Notes) -> list[Terms]:

@@ -10,6 +10,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
+from ictus.eeg.convert import Change
 from ictus.eeg.labels.files import LabelFiles
 from ictus.eeg.labels.find import LabelsFrom
 from ictus.eeg.labels.meanings import LabelText, MeaningsFrom
@@ -43,6 +44,7 @@ class Record:
         label_texts: Each distinct text of its labels, and how it was read.
         companions: The absolute paths of the other files that its format needs, such as an .eeg
             file.
+        expected: The conversions that are no cause for a warning, as in `Recording.expecting`.
     """
 
     path: Path
@@ -57,6 +59,7 @@ class Record:
     unsettled: bool = False
     label_texts: tuple[LabelText, ...] = field(default=(), repr=False, compare=False)
     companions: tuple[Path, ...] = field(default=(), repr=False, compare=False)
+    expected: tuple[Change, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -65,7 +68,7 @@ class Record:
 
     def open(self) -> Recording:
         """Open the recording, without repeating the warnings that `find_records` gave."""
-        return Recording(self.path, self.settings, quiet=True)
+        return Recording(self.path, self.settings, quiet=True).expecting(*self.expected)
 
 
 class Skipped(NamedTuple):

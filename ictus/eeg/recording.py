@@ -1,14 +1,13 @@
 """A recording with its labels, whatever it came from."""
 
+import copy
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ictus.eeg.convert import Conversion
+from ictus.eeg.convert import Change, Conversion, gather
 from ictus.eeg.labels.files import LabelFiles
 from ictus.eeg.labels.find import LabelSearch, LabelsFrom, label_files_beside
 from ictus.eeg.labels.meanings import Glossary, LabelText, MeaningsFrom, load_meanings
@@ -73,6 +72,7 @@ class Recording:
         self.path = main_file(Path(given)) if isinstance(given, str | os.PathLike) else None
         self.name = recording_name(self.path) if self.path else "recording"
         self._notes = notes = Notes(str(self.path or self.name), silent=quiet)
+        self._expected: tuple[Change, ...] = ()
         self.labels: Labels | None = None
         self.unsettled = False
         """Whether it is unlabelled because it may have a seizure that cannot be placed."""
@@ -138,6 +138,16 @@ class Recording:
             if used in (None, str(path)) or not path.name.lower().endswith(".tsv")
         ]
 
+    def expecting(self, *changes: Change) -> "Recording":
+        """This recording, with some conversions only noted and not warned of.
+
+        Args:
+            *changes: `rate` for resampling, and `offset` for the removal of a large offset.
+        """
+        other = copy.copy(self)
+        other._expected = (*self._expected, *changes)
+        return other
+
     def convert(
         self,
         channels: Sequence[str],
@@ -164,6 +174,7 @@ class Recording:
                 microvolts_per_count,
                 self._notes,
                 keep_offset,
+                self._expected,
             )
 
     def stream(
@@ -191,12 +202,9 @@ class Recording:
                 above 250 uV and above twice its interquartile range in five 8 s probes.
         """
         conversion = self.convert(channels, rate_hz, microvolts_per_count, keep_offset=keep_offset)
-        samples = np.empty((conversion.steps, len(conversion.channels)), np.int16)
-        for _, start, counts in conversion.blocks():
-            samples[start : start + len(counts)] = counts
         return Stream(
             self.name,
-            samples,
+            gather(conversion.blocks(), conversion.steps, len(conversion.channels)),
             conversion.channels,
             conversion.rate_hz,
             conversion.microvolts_per_count,

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ictus.eeg import Record, Recording, Stream, find_records
+from ictus.eeg.convert import gather
 from ictus.eeg.recording import Settings
 from ictus.eeg.spikes import read_spikes
 from ictus.errors import IctusWarning, InputError
@@ -54,9 +55,7 @@ class Feed:
 
     def read(self) -> Stream:
         """Take all of it into memory, so that a fault in it shows before a long run."""
-        samples = np.empty((len(self.timeline.samples), len(self.model.channels)), np.int16)
-        for _, start, counts in self.parts():
-            samples[start : start + len(counts)] = counts
+        samples = gather(self.parts(), len(self.timeline.samples), len(self.model.channels))
         self.timeline, self._conversion = replace(self.timeline, samples=samples), None
         return self.timeline
 

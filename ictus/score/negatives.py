@@ -1,6 +1,5 @@
 """False alarms on other people's seizure-free EEG, and what another threshold would give."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from ictus.eeg import Record
 from ictus.eeg.events import SAME_EVENT_S, merged
 from ictus.eeg.stream import Interval
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError
 from ictus.score.metrics import MIN_SEIZURE_FREE_S, Metrics, ratio
 from ictus.score.statistics import MIN_UNITS, rate_interval, resampling_weights
 from ictus.score.system import Output, Trained
@@ -96,12 +95,10 @@ def run_on_negatives(trained: Trained, records: Sequence[Record]) -> NegativesRe
     exposures: dict[str, list[Exposure]] = {}
     worst: list[FalseAlarm] = []
     for number, record in enumerate(records):
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*: resampled from", IctusWarning)
-            try:
-                outputs = trained.run(record)
-            except InputError as error:
-                raise InputError(f"a test negative cannot be run: {error}") from error
+        try:
+            outputs = trained.run(replace(record, expected=("rate",)))
+        except InputError as error:
+            raise InputError(f"a test negative cannot be run: {error}") from error
         for variant, output in outputs.items():
             exposures.setdefault(variant, []).append(_exposure(output))
         main = next(iter(outputs.values()))

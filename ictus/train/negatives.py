@@ -82,11 +82,10 @@ def _read_record(
     """At its own gain, so that no recording is too faint or too loud for the patient's counts."""
     if record.unsettled:
         raise InputError("it may hold a seizure; see `ictus inspect`")
-    recording = record.open()
+    # Other rates and offsets are what negatives are expected to have.
+    recording = record.open().expecting("rate", "offset")
     own = [channel.label for channel in recording.channels][: len(channels)]
     with warnings.catch_warnings(record=True, action="always", category=IctusWarning) as caught:
-        # Other rates and offsets are what negatives are expected to have.
-        warnings.filterwarnings("ignore", ".*: (resampled from|removed an offset)", IctusWarning)
         stream = recording.stream(own if stand_in else channels, rate_hz)
     for warning in caught or ():
         remarks["converted"].append(str(warning.message))

@@ -63,6 +63,18 @@ def test_resampling_keeps_time_and_size_in_any_blocks(rate, monkeypatch):
     assert np.array_equal(resampled(), whole)
 
 
+def test_an_expected_conversion_is_noted_and_only_the_others_warn():
+    def recording():
+        return read_recording(tones(250) + 5000, rate_hz=250, unit="uV", columns=["Cz"])
+
+    quiet = recording().expecting("rate", "offset")
+    quiet.stream(["Cz"], 256)
+    assert "resampled from 250 Hz to 256 Hz" in quiet.notes
+    with pytest.warns(IctusWarning, match="offset") as caught:
+        recording().expecting("rate").stream(["Cz"], 256)
+    assert len(caught) == 1
+
+
 def test_resampling_stops_what_would_alias():
     signal = np.sin(2 * np.pi * 200 * np.arange(5000) / 500)[None]
     out = Resampler(500, 256).piece(lambda a, b: signal[:, a:b], 5000, 100, 2400)

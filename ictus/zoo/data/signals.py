@@ -93,11 +93,9 @@ def read_stream(recording: "Recording", channels: Sequence[str], settings: Model
 def read_signal(
     recording: "Recording", channels: Sequence[str], settings: ModelSettings
 ) -> FilteredEeg:
-    with warnings.catch_warnings():
-        if settings.downsamples and all(c.rate_hz >= settings.rate_hz for c in recording.channels):
-            warnings.filterwarnings("ignore", ".*: resampled from", IctusWarning)
-        stream = read_stream(recording, channels, settings)
-    return FilteredEeg.of(stream, settings)
+    if settings.downsamples and all(c.rate_hz >= settings.rate_hz for c in recording.channels):
+        recording = recording.expecting("rate")
+    return FilteredEeg.of(read_stream(recording, channels, settings), settings)
 
 
 def check_length(stream: Stream, settings: ModelSettings) -> None:
