@@ -248,6 +248,15 @@ def test_the_command_compares_on_trials_and_writes_a_silent_network_only_by_forc
     assert found["layers"][0]["agreement"] > 0.9
 
 
+def test_the_command_says_where_a_network_fits(ictus, graph, tmp_path):
+    weights = np.random.default_rng(0).normal(0, 0.1, (64, 400))
+    neurons = nir.LIF(*(np.full(64, value) for value in (0.01, 10.0, 0.0, 1.0)))
+    line = ("import", graph(nir.Linear(weights), neurons), "-o", tmp_path / "m.json", "--dt", 0.001)
+    fits = {fit["target"]: fit for fit in ictus(*line, "--json").json["fits"]}
+    assert (fits["link"]["fits"], fits["link"]["weights_in"]) == (True, "SPRAM")
+    assert "slow: does not fit" in ictus(*line).out
+
+
 def test_a_file_that_is_no_graph_gives_a_clear_error(graph, tmp_path):
     whole = graph(DENSE, lif()).read_bytes()
     for content in (b"", b"<html>", whole[: len(whole) // 2]):

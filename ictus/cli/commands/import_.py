@@ -60,6 +60,7 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Quantize a NIR graph of dense layers, and compare the two."""
+    from ictus.boards.fit import estimate
     from ictus.exchange import import_nir
     from ictus.files import write_file
     from ictus.golden import model_to_json
@@ -80,8 +81,9 @@ def command(
     if alarm_threshold is not None:
         model = replace(model, alarm_threshold=alarm_threshold)
     write_file(output, model_to_json(model))
+    fits = estimate(model)
     if json:
-        print_json({"model": output, **result.to_json()})
+        print_json({"model": output, **result.to_json(), "fits": [fit.to_json() for fit in fits]})
         return
     resets = dict.fromkeys(layer.reset_within(model.reset) for layer in model.layers)
     print(
@@ -96,5 +98,8 @@ def command(
         print(f"  {layer}")
     if result.same_class is not None and result.trials > 1:
         print(f"  the same output is highest in {result.same_class:.1%} of the trials")
+    print("Estimated without synthesis:")
+    for fit in fits:
+        print(f"  {fit}")
     for note in result.notes:
         print(f"note: {note}")
