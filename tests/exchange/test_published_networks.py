@@ -72,6 +72,17 @@ def test_the_digits_score_as_in_snntorch_whatever_the_step(data, dt):
     assert not any(layer.extras for layer in model.layers)
 
 
+@pytest.mark.slow
+def test_oxford_and_braille_run_the_same_in_the_rtl(data, oxford):
+    path = data / "networks/nir-paper/braille_noDelay_bias_zero.nir"
+    for model, x in (
+        (oxford, np.load(data / "networks/lava-dl/oxford_gts_in.npz")["spikes"]),
+        (import_nir(path, reset="zero").model, np.random.default_rng(1).random((256, 8, 12)) < 0.1),
+    ):
+        found = classify(model, x, engine="rtl")
+        assert found.mismatches == 0 and found.counts.sum() > 1000
+
+
 @pytest.mark.parametrize(("name", "dt"), [("norse", 1e-4), ("rockpool", None)])
 def test_one_neuron_follows_its_frameworks_trace(data, model_spikes, name, dt):
     x, membranes, spikes = np.loadtxt(data / f"networks/nir-paper/lif_{name}.csv", delimiter=",").T

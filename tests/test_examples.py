@@ -1,0 +1,17 @@
+"""The scripts in `examples/` run, and do what they say."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+@pytest.mark.slow
+def test_a_recurrent_network_keeps_its_accuracy_on_the_virtual_board():
+    found = runpy.run_path(str(EXAMPLES / "recurrent_digits.py"))
+    assert found["imported"].model.layers[0].recurrent is not None
+    assert found["result"].mismatches == 0
+    assert found["accuracy"] > 0.7
+    assert found["result"].accuracy == pytest.approx(found["accuracy"], abs=0.05)
