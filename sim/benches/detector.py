@@ -9,9 +9,10 @@ import cocotb
 import numpy as np
 from cocotb.simtime import get_sim_time
 
+from ictus.boards.driver import counter_totals
 from ictus.golden import Model, widths
+from ictus.golden.encoders.base import Samples
 from ictus.golden.layer import NEURON_VALUES
-from ictus.hw.datapath import Datapath
 from ictus.hw.placement import place
 from ictus.run.check import Comparison
 from ictus.run.engine import Golden
@@ -22,6 +23,7 @@ from ictus.sim.random_models import with_thresholds
 
 _MODELS = 18
 _SMALL_TABLE = 64
+_SPELL_CYCLES, _MOST_SPELLS, _MOST_UNDER_WAY = 50_000, 20, 8
 
 
 async def _check(driver: ProbeDriver, model: Model, steps: int, seed: int) -> None:
@@ -60,8 +62,13 @@ async def models_equal_the_golden_model(dut: Any) -> None:
             if seed < 3 or len(content) < _SMALL_TABLE:
                 assert await driver.read(address, len(content)) == content, f"at {address:#x}"
 
-    timing = await _timing(dut, model, facts["datapath"])
+    firing = [layer.with_values(threshold=widths.MEMBRANE_MIN) for layer in model.layers]
+    model = replace(model, layers=tuple(firing))
+    driver = ProbeDriver(dut, model, facts["datapath"])
+    await driver.load()
+    timing = await _timing(driver, model)
     assert timing == facts["timing"], f"the timing is {timing}, not {facts['timing']}"
+    await _check_large_totals(driver, model)
 
 
 def _with_any_settings(model: Model, seed: int) -> Model:
@@ -79,14 +86,34 @@ def _with_any_settings(model: Model, seed: int) -> Model:
     return replace(model, layers=tuple(layers))
 
 
-async def _timing(dut: Any, model: Model, datapath: Datapath) -> tuple[int, ...]:
-    """The cycles of one step and of eight with every quartet active, and the words that fit in."""
-    firing = [layer.with_values(threshold=widths.MEMBRANE_MIN) for layer in model.layers]
-    driver = ProbeDriver(dut, replace(model, layers=tuple(firing)), datapath)
-    await driver.load()
+def _largest(model: Model, steps: int) -> Samples:
+    """With these every quartet is active, at every step."""
+    value = 1 if model.encoder.takes_spikes else widths.SAMPLE_MAX
+    return np.full((steps, len(model.channels)), value, np.int16)
+
+
+async def _timing(driver: ProbeDriver, model: Model) -> tuple[int, ...]:
+    """The cycles of one step and of eight, and the words that fit in."""
     cycles = []
     for steps in (1, 8):
         started = get_sim_time("ns")
-        await driver.run(np.full((steps, len(model.channels)), widths.SAMPLE_MAX, np.int16))
+        await driver.run(_largest(model, steps))
         cycles.append(round((get_sim_time("ns") - started) / PERIOD_NS))
     return (*cycles, await driver.words_taken_while_stalled())
+
+
+async def _check_large_totals(driver: ProbeDriver, model: Model) -> None:
+    """Equal steps, unwatched and so quickly, until a counter has carried into its upper half."""
+    golden = Golden(model, fast=False)
+    golden.run(_largest(model, 1))
+    each = np.array(list(counter_totals(golden.counters()).values()))
+    await driver.abandon(_largest(model, 1), cycles=1)
+    totals = np.zeros_like(each)
+    for _ in range(_MOST_SPELLS):
+        await driver.flood(_largest(model, 1), _SPELL_CYCLES)
+        totals = np.array(list(counter_totals(await driver.counters()).values()))
+        ahead = totals - totals[0] * each  # of the steps that are under way
+        assert ((ahead >= 0) & (ahead <= _MOST_UNDER_WAY * each)).all(), f"the totals are {totals}"
+        if totals.max() >> widths.COUNTER_BITS // 2:
+            return
+    raise AssertionError(f"the totals stay at {totals}")

@@ -81,6 +81,14 @@ class ProbeDriver:
         self._dut.sample_valid.value = 0
         await self.clear()
 
+    async def flood(self, step: NDArray[np.int16], cycles: int) -> None:
+        """Offer the step's first word without end, take results for a while, and then stall."""
+        self._dut.sample.value = int(slot_class(self._model).pack(step)[0, 0])
+        self._dut.sample_valid.value, self._dut.stall.value = 1, 0
+        await self.wait(cycles)
+        self._dut.stall.value = 1
+        await self.wait(4 * self._patience)
+
     async def words_taken_while_stalled(self) -> int:
         self._dut.stall.value = self._dut.sample_valid.value = 1
         taken = 0

@@ -50,7 +50,9 @@ def test_published_shapes_fit_all_but_the_slow_target(sizes, weights_in):
 
 def test_one_row_past_the_spram_does_not_fit_and_the_advice_applies():
     model = network(513, 256)
-    assert "131328 bytes of weights, and the SPRAM has 131072" in lack_of_room(model, TARGETS["link"])
+    assert "131328 bytes of weights, and the SPRAM has 131072" in lack_of_room(
+        model, TARGETS["link"]
+    )
     assert advice(model, TARGETS["link"]) == "use a smaller network"
     deep = network(4, 4, 4, 4)
     assert "12 dsp of 8" in str(estimate_for(deep, TARGETS["fast"]))
