@@ -38,7 +38,7 @@ def input_current(
         total += (layer.weights[:, four] * spikes[four]).sum(axis=1)
     if layer.recurrent is not None:
         total += (layer.recurrent * fired).sum(axis=1)
-    return total * 2 ** (layer.shift or 0) + layer.each("bias")
+    return total * (1 << (layer.shift or 0)) + layer.each("bias")
 
 
 def leak(value: Integers, decay: int | Integers) -> Integers:

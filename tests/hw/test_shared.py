@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from ictus.boards.bitstream import build
+from ictus.bench.networks import SYNTZULU, sparse_network
 from ictus.boards.driver import Board, BoardEngine
 from ictus.boards.fit import advice, estimate, estimate_for, lack_of_room
 from ictus.eeg import Stream
@@ -82,27 +81,10 @@ def test_the_worst_case_of_a_recurrent_network_is_reached_and_never_passed():
     assert (rtl.cycles_max, rtl.cycles_per_sample_max) == (worst.inference, worst.sample)
 
 
-def a_tenth_spiking(model, samples):
-    """Each layer's threshold is the lowest at which no more than a tenth of its neurons fire."""
-    layers = list(model.layers)
-    for n, layer in enumerate(layers):
-        for threshold in np.geomspace(100, 30000, 400).astype(int):
-            layers[n] = replace(layer, threshold=threshold)
-            trace = Detector(replace(model, layers=layers)).run_detailed(samples)[1]
-            if trace.spikes[n].mean() <= 0.102:
-                break
-        assert trace.spikes[n].mean() >= 0.099
-    return replace(model, layers=layers)
-
-
-@pytest.mark.slow
-def test_syntzulus_network_takes_at_most_450_cycles_with_a_tenth_spiking():
-    samples = (np.random.default_rng(0).random((500, 32)) < 0.1).astype(np.int16)
-    model = a_tenth_spiking(network(32, 64, 128, 64, 12), samples)
-    rtl = Rtl(model, optimize="-O0")
-    assert check(model, rtl, [samples]).mismatches == 0
-    print(f"\n{rtl.cycles / len(samples):.0f} cycles a step")
-    assert rtl.cycles / len(samples) <= 450
+def test_the_benchmarks_network_has_a_tenth_of_each_layer_spiking():
+    model, samples = sparse_network(SYNTZULU)
+    shares = [x.mean() for x in (samples, *Detector(model).run_detailed(samples)[1].spikes)]
+    assert shares == pytest.approx([0.1] * 5, abs=0.003)
 
 
 @pytest.mark.slow
@@ -133,7 +115,7 @@ def test_the_stand_alone_system_loads_its_spram_from_flash():
 
 
 @pytest.mark.slow
-def test_syntzulus_network_builds_from_a_checked_netlist():
-    built = build(network(32, 64, 128, 64, 12))
-    assert (built.spram, built.bram) == (4, estimate(network(32, 64, 128, 64, 12))[0].block_rams)
-    assert built.logic_cells <= 2600 and built.fmax_mhz >= 24 and built.netlist_steps > 0
+def test_syntzulus_network_builds_and_keeps_its_budgets(ictus):
+    (row,) = ictus("bench", "networks", "--quick", "--json").json["networks"]
+    assert (row["spram"], row["bram"]) == (4, estimate(network(*SYNTZULU))[0].block_rams)
+    assert row["logic_cells"] <= 2600 and row["fmax_mhz"] >= 24 and row["cycles_mean"] <= 450

@@ -39,6 +39,18 @@ _TABLES = {
             "ratio": ("times a tenth of it", ".1f"),
         },
     ),
+    "networks": (
+        "Large networks on the link target: cycles simulated, sizes post-route",
+        {
+            "name": ("", ""),
+            "weights": ("weights", ""),
+            "cycles_mean": ("cycles, a tenth spiking", ".0f"),
+            "cycles_max": ("all spiking", ""),
+            "logic_cells": ("logic cells", ""),
+            **{key: (key.upper(), "") for key in ("bram", "spram", "dsp")},
+            "fmax_mhz": ("Fmax, MHz", ".1f"),
+        },
+    ),
     "wearable": (
         "A training from files, and a step of its golden model",
         {
@@ -73,8 +85,8 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[NAME]...",
-            help="training, golden and rtl (the default), wearable, disturbances, or long-record, "
-            "which writes up to 2 GB of scratch files.",
+            help="training, golden and rtl (the default), networks, wearable, disturbances, or "
+            "long-record, which writes up to 2 GB of scratch files.",
         ),
     ] = None,
     data: Annotated[
@@ -140,6 +152,10 @@ def _run(name: str, steps: int, quick: bool) -> list[dict[str, Any]]:
         from ictus.bench.long_record import long_record
 
         return long_record(0.1 if quick else 24)
+    if name == "networks":
+        from ictus.bench.networks import large_networks
+
+        return large_networks(quick)
     from ictus.bench.inference import golden_model, rtl
 
     return (golden_model if name == "golden" else rtl)(4 if quick else 3600)
