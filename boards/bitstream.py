@@ -40,24 +40,37 @@ class DoesNotFit(CheckFailed):
 
 @dataclass(frozen=True)
 class Build:
-    """Post-route figures. `bitstream` lies in the cache."""
+    """A bitstream, and its figures after place and route."""
 
     bitstream: Path
+    """The file to flash. It lies in the cache."""
     board: str
+    """The board that it is for."""
     target: str
+    """The target that was built."""
     cores: int
+    """The cores of a layer, which may be fewer than the target's if those did not fit."""
     logic_cells: int
+    """The logic cells that it uses, of 5280."""
     bram: int
+    """The block RAMs that it uses, of 30."""
     spram: int
+    """The SPRAMs that it uses, of 4."""
     dsp: int
+    """The DSPs that it uses, of 8."""
     fmax_mhz: float
+    """The fastest clock at which it meets timing."""
     clock_mhz: float
+    """The clock that it runs on."""
     blocks: dict[str, dict[str, int]]
+    """The cells of each kind, by block of the design."""
     pins: dict[str, str]
+    """The package pin of each signal."""
     netlist_steps: int = 0
     """Steps in which the synthesized netlist was simulated, and equalled the golden model."""
 
     def to_json(self) -> dict[str, Any]:
+        """The fields, ready for JSON."""
         return {**asdict(self), "bitstream": str(self.bitstream)}
 
 

@@ -34,7 +34,14 @@ _MAX_READ = protocol.REPLY_BYTES - protocol.REPLY_HEADER.size
 
 
 class Board:
-    """Use `open`, then `load` a model, then `run` samples. State is kept between runs."""
+    """A real or virtual board. Use `open`, then `load` a model, then `run` samples.
+
+    The board keeps its state between runs. As a context manager, this closes its port at the end.
+
+    Args:
+        transport: An open connection, such as a `VirtualBoard`.
+        timeout_s: How long the first attempt waits for a reply. Each further one waits longer.
+    """
 
     def __init__(self, transport: Transport, timeout_s: float = TIMEOUT_S) -> None:
         self.link = Link(transport, timeout_s)
@@ -51,7 +58,17 @@ class Board:
         baud: int = protocol.DEFAULT_BAUD,
         timeout_s: float = TIMEOUT_S,
     ) -> Self:
-        """`port` is a serial port or a pyserial URL; for SPI, a pyftdi URL or a virtual board."""
+        """Connect to the board on a port.
+
+        Args:
+            port: A serial port or a pyserial URL. For SPI, a pyftdi URL or a virtual board's port.
+            link: `uart` or `spi`.
+            baud: The UART's baud rate, which must be the one that the board was built with.
+            timeout_s: How long the first attempt waits for a reply.
+
+        Raises:
+            ToolError: If the port cannot be opened, or no board answers.
+        """
         transport = open_transport(port, link, baud)
         try:
             return cls(transport, timeout_s)
@@ -60,6 +77,7 @@ class Board:
             raise
 
     def close(self) -> None:
+        """Close the port. The board keeps its model and its state."""
         self.link.transport.close()
 
     def __enter__(self) -> Self:
@@ -71,7 +89,7 @@ class Board:
         self.close()
 
     def identify(self) -> Identity:
-        """The board's topology and arithmetic, and the digest of the model that it holds."""
+        """Ask for the board's topology and arithmetic, and the digest of its model."""
         places = range(0, protocol.DIGEST_ADDRESS + DIGEST_BYTES, _SMALLEST_PAYLOAD)
         parts = (
             self._ask(Command.IDENTIFY, at, bytes(_SMALLEST_PAYLOAD), _SMALLEST_PAYLOAD)
@@ -80,7 +98,11 @@ class Board:
         return Identity.unpack(b"".join(parts))
 
     def attach(self, model: Model) -> None:
-        """Take `model` as the board's topology, and change nothing on the board."""
+        """Prepare to talk to the board as it is, without changing anything on it.
+
+        Args:
+            model: Any model of the board's topology. Another is an `InputError`.
+        """
         if Topology.of(model) != self.identity.topology:
             raise InputError(
                 f"the board is built for {self.identity.topology}, but the model is "
@@ -89,7 +111,11 @@ class Board:
         self._model, self._regions, self._page = model, register_map(model), None
 
     def holds(self, model: Model) -> bool:
-        """Read every parameter back and compare it."""
+        """Read every parameter back, and say whether all equal a model's.
+
+        Args:
+            model: A model of the board's topology.
+        """
         self.attach(model)
         return all(
             self.read(at + n, len(part := content[n : n + _MAX_READ])) == part
@@ -98,7 +124,11 @@ class Board:
         )
 
     def load(self, model: Model) -> None:
-        """Write the model unless the board holds it already, read it back, and reset."""
+        """Write a model unless the board has it already, read it back, and reset.
+
+        Args:
+            model: A model of the board's topology.
+        """
         if not self.holds(model):
             # An interrupted load must not leave the old digest on new weights.
             self.write(protocol.DIGEST_ADDRESS, bytes(DIGEST_BYTES))
@@ -115,7 +145,11 @@ class Board:
         self._ask(Command.RESET, 0, b"", 0)
 
     def run(self, samples: ArrayLike) -> Trace:
-        """Each step's result for counts, steps x channels."""
+        """Send some steps, and give the board's result for each.
+
+        Args:
+            samples: Integer counts at the model's gain, steps x channels.
+        """
         outputs, size = self.model.sizes[-1], Sizes.of(self.model).result_bytes
         replies = b"".join(
             self._ask(Command.SAMPLES, 0, words.tobytes(), len(words) * size)
@@ -131,7 +165,11 @@ class Board:
         return Trace(spikes.astype(np.bool_), counts.astype(np.int16), alarm[:, 0] != 0)
 
     def alarms(self, samples: ArrayLike) -> NDArray[np.bool_]:
-        """Each step's alarm. The board sends only the steps at which it changes."""
+        """Each step's alarm. The board sends only the steps at which it changes.
+
+        Args:
+            samples: As in `run`.
+        """
         alarms = [np.zeros(0, np.bool_)]
         for words in self._batches(samples):
             before, changes = self.link.request(Command.ALARMS, 0, words.tobytes())
@@ -191,6 +229,7 @@ class Board:
 
     @property
     def model(self) -> Model:
+        """The model that was last loaded or attached."""
         if self._model is None:
             raise InputError("load or attach a model first")
         return self._model

@@ -19,12 +19,14 @@ BLOCK_STEPS = 8192  # small enough for a block's arrays to stay in the processor
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One entry a step in each array."""
+    """What a detector gave, with one entry for each step in each array."""
 
     outputs: NDArray[np.bool_]
     """The last layer's spikes, steps x neurons."""
     count: NDArray[np.int16]
+    """The spikes of the first output in the window that ends at each step."""
     alarm: NDArray[np.bool_]
+    """Whether the alarm is on."""
 
     @property
     def spike(self) -> NDArray[np.bool_]:
@@ -35,16 +37,33 @@ class Trace:
         return len(self.count)
 
     def fill(self, steps: slice, part: "Trace") -> None:
+        """Overwrite some of the steps.
+
+        Args:
+            steps: Which ones.
+            part: Their new entries.
+        """
         self.outputs[steps], self.count[steps] = part.outputs, part.count
         self.alarm[steps] = part.alarm
 
     @classmethod
     def blank(cls, steps: int, outputs: int) -> "Trace":
+        """Make a trace without spikes or alarms, to `fill`.
+
+        Args:
+            steps: Its length.
+            outputs: The neurons of the last layer.
+        """
         spikes = np.zeros((steps, outputs), np.bool_)
         return cls(spikes, np.zeros(steps, np.int16), np.zeros(steps, np.bool_))
 
     @classmethod
     def join(cls, traces: Sequence["Trace"]) -> "Trace":
+        """Put traces end to end.
+
+        Args:
+            traces: One or more, with the same number of outputs.
+        """
         if len(traces) == 1:
             return traces[0]
         return cls(
@@ -75,9 +94,17 @@ def check_samples(model: Model, samples: ArrayLike) -> Samples:
 
 
 class Detector:
-    """Keeps its state between runs, so any chunking of a stream gives the same result.
+    """The golden model of a whole detector: encoder, layers and decoder.
 
-    `fast=False` takes the plain NumPy reference in place of its Numba twin.
+    It keeps its state between runs, so a stream gives the same result however it is cut up.
+
+    Args:
+        model: The detector to run.
+        fast: False takes the plain NumPy reference in place of its Numba twin.
+
+    Attributes:
+        counters: The steps, spikes and active quartets since the last reset.
+        overflows: For each layer, the neuron updates that have saturated or wrapped since then.
     """
 
     def __init__(self, model: Model, *, fast: bool = True) -> None:
@@ -95,7 +122,11 @@ class Detector:
         self.overflows = (0,) * len(self.model.layers)
 
     def run(self, samples: ArrayLike) -> Trace:
-        """Run counts, steps x channels."""
+        """Run some steps, going on from the last run.
+
+        Args:
+            samples: Integer counts at the model's gain, steps x channels. They saturate at 16 bits.
+        """
         counts = check_samples(self.model, samples)
         trace = Trace.blank(len(counts), self.model.sizes[-1])
         for block in blocks(len(counts)):
@@ -103,7 +134,11 @@ class Detector:
         return trace
 
     def run_detailed(self, samples: ArrayLike) -> tuple[Trace, NetworkTrace]:
-        """Like `run`, and also keep every layer's spikes and membranes."""
+        """Like `run`, and also keep every layer's spikes and membranes.
+
+        Args:
+            samples: As in `run`.
+        """
         counts = check_samples(self.model, samples)
         if self._fast:
             active = self.model.encoder.encode_fast(counts, self._encoder_state)
@@ -119,7 +154,12 @@ class Detector:
 
 
 def detect(model: Model, pieces: Iterable[ArrayLike]) -> tuple[Trace, Counters]:
-    """Run each piece of a recording from a reset; join the traces and add up the counters."""
+    """Run each piece of a recording from a reset; join the traces and add up the counters.
+
+    Args:
+        model: The detector to run.
+        pieces: The stretches between gaps, as `Stream.pieces` gives them.
+    """
     traces, counters = [], Counters.zero(model.sizes)
     for piece in pieces:
         detector = Detector(model)

@@ -135,10 +135,12 @@ class Layer:
 
     @property
     def neurons(self) -> int:
+        """The number of its neurons."""
         return int(self.weights.shape[0])
 
     @property
     def inputs(self) -> int:
+        """The number of its inputs."""
         return int(self.weights.shape[1])
 
     @property
@@ -148,6 +150,7 @@ class Layer:
 
     @property
     def bias_or_zeros(self) -> NDArray[np.int8] | NDArray[np.int16]:
+        """Each neuron's bias, which is 0 in a layer without one."""
         return np.zeros(self.neurons, np.int8) if self.bias is None else self.bias
 
     @property
@@ -161,17 +164,28 @@ class Layer:
         )
 
     def each(self, name: str) -> NDArray[np.int64]:
-        """A field's value for each neuron, or zeros if the layer lacks it."""
+        """A field's value for each neuron, or zeros if the layer lacks it.
+
+        Args:
+            name: `decay`, `threshold`, `current_decay` or `start`.
+        """
         values = getattr(self, name)
         return np.full(self.neurons, 0 if values is None else values, np.int64)
 
     def reset_within(self, network: Reset) -> LayerReset:
-        """The reset that applies in a network whose own is `network`."""
+        """The reset that applies to this layer.
+
+        Args:
+            network: The network's own reset.
+        """
         return (self.reset or network) if self.fires else "none"
 
     def with_values(self, **values: ArrayLike) -> "Layer":
-        """Other values in the same hardware: a field that it lacks stays out, and one that has a
-        single value takes the first that is given.
+        """A layer with other values that needs the same hardware.
+
+        Args:
+            **values: New values by field. A field that this layer lacks stays out, and one that has
+                a single value takes the first that is given.
         """
         changes: dict[str, Any] = {}
         for name, value in values.items():

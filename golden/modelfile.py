@@ -103,7 +103,11 @@ def _is_version_1(layer: dict[str, Any]) -> bool:
 
 
 def model_to_json(model: Model) -> str:
-    """The text of a model file, with each row of numbers on one line."""
+    """The text of a model file, with each row of numbers on one line.
+
+    Args:
+        model: The detector to store.
+    """
     document = {
         "format": FORMAT,
         "format_version": version_needed(model),
@@ -145,7 +149,14 @@ def _layer_document(layer: Layer | FloatLayer) -> dict[str, Any]:
 
 
 def load_model(path: str | os.PathLike[str]) -> Model:
-    """Read and validate a model file."""
+    """Read and validate a model file.
+
+    Args:
+        path: A JSON file of any released format version.
+
+    Raises:
+        InputError: If the file is no valid model. The message names the key at fault.
+    """
     try:
         with Path(path).open("rb") as file:
             content = file.read(MAX_FILE_BYTES + 1)
@@ -158,7 +169,11 @@ def load_model(path: str | os.PathLike[str]) -> Model:
 
 
 def model_from_json(content: str | bytes) -> Model:
-    """Validate the text of a model file. Bytes may be UTF-8, UTF-16 or UTF-32."""
+    """Validate the text of a model file.
+
+    Args:
+        content: The text, or its bytes in UTF-8, UTF-16 or UTF-32.
+    """
     document = _parse(content)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError("not an Ictus model file; `ictus train` or `ictus import` writes one")

@@ -18,6 +18,8 @@ Membranes = Sequence[NDArray[np.int16]]
 
 @dataclass(frozen=True, eq=False)
 class NetworkTrace:
+    """All that a network did in one run."""
+
     inputs: Active
     """For each step, the inputs that spiked. Negative entries are padding."""
     spikes: list[NDArray[np.bool_]]
@@ -25,6 +27,7 @@ class NetworkTrace:
     membranes: list[NDArray[np.int16]]
     """For each layer, steps x neurons, as stored after the reset."""
     counters: Counters
+    """The steps, spikes and active quartets of this run."""
     overflows: tuple[int, ...]
     """For each layer, the neuron updates that saturated or wrapped."""
     final: Membranes
@@ -70,7 +73,12 @@ class Network:
         return self._trace(active_inputs(inputs), runs)
 
     def run_active(self, active: Active, start: Membranes | None = None) -> NetworkTrace:
-        """The fast run, from what `Encoder.encode_fast` gives."""
+        """Like `run`, from the numbers of the inputs that spiked.
+
+        Args:
+            active: What `Encoder.encode_fast` gives, steps x slots. Negative entries are padding.
+            start: As in `run`.
+        """
         from ictus.golden.neurons_fast import run_layer_fast
 
         active = check_active(active, self.sizes[0])

@@ -37,14 +37,16 @@ def _pick(address: Value, choices: dict[int, Value]) -> Value:
 
 
 class Detector(wiring.Component):
-    """Starts with the model's parameters, but for weights in SPRAM. Steps may overlap, and either
-    stream may stall.
+    """The whole detector. Steps may overlap, and either stream may stall.
 
-    samples: each step's 16-bit words
-    results: one for each step
-    alarm: the latest result's alarm
-    clear: drops any step under way; clears encoder history, membranes, window and counters
-    bus: the parameters and counters, as `image.register_map` lays them out
+    It starts with the model's parameters, except for weights in SPRAM.
+
+    Attributes:
+        samples: Each step's 16-bit words.
+        results: For each step, the count, the alarm and the last layer's spikes.
+        alarm: The latest result's alarm.
+        clear: Drops any step under way, and clears encoder history, membranes, window and counters.
+        bus: The parameters and counters, as `image.register_map` lays them out.
     """
 
     def __init__(self, model: Model, datapath: Datapath) -> None:

@@ -59,9 +59,10 @@ class DenseLayer(Block):
     `direct` says that `o` leads straight to registers. If a group is a whole quartet, it then
     leaves as it fires, which saves a cycle.
 
-    i: a step's input quartets
-    o: the layer's own
-    probe: each group's spikes and stored membranes, for benches
+    Attributes:
+        i: A step's input quartets.
+        o: The layer's own quartets.
+        probe: Each group's spikes and stored membranes, for benches.
     """
 
     def __init__(

@@ -25,12 +25,19 @@ def probe_signature(lanes: int) -> wiring.Signature:
 
 
 class NeuronUpdate(wiring.Component):
-    """Answers one cycle after `en`, and holds the answer until the next.
+    """Leaks, charges and fires one neuron.
 
-    membrane, current, decay: taken on `en`
-    threshold: must hold still; with `each_threshold` it is taken on `en` too
-    kind: if `reset` lists several, the place of the one that applies; must hold still
-    spike, updated: whether the neuron fires, and the membrane to store
+    It answers one cycle after `en`, and keeps the answer until the next.
+
+    Attributes:
+        en: Take `membrane`, `current` and `decay` at this clock edge.
+        membrane: The neuron's stored membrane.
+        current: What this step adds to it.
+        decay: What a step leaves of the membrane, in 4096ths.
+        threshold: Must stay steady. With `each_threshold` it is taken on `en` too.
+        kind: If `reset` lists several, the place of the one that applies. Must stay steady.
+        spike: Whether the neuron fires.
+        updated: The membrane to store.
     """
 
     def __init__(

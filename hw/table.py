@@ -50,10 +50,13 @@ class Table(wiring.Component):
     The address bits in `lane_bits` pick a byte within a row, and the others pick the row. A table
     of one row is a register, and always shows on `data`; only its `used` bits exist.
 
-    row, en: `data` shows this row from the next cycle on
-    bus: borrows the read port while it reads
-    primed: with `ahead`, the table fetches `row` by itself after a reset and after the bus has
-        used it, so that `data` can wait for a sample. This is low in that cycle.
+    Attributes:
+        row: The row to fetch.
+        en: `data` shows that row from the next cycle on.
+        data: The row that was last fetched.
+        primed: With `ahead`, the table fetches `row` by itself after a reset and after the bus has
+            used it, so that `data` can wait for a sample. This is low in that cycle.
+        bus: Reads and writes single bytes. It borrows the read port while it reads.
     """
 
     def __init__(

@@ -20,6 +20,14 @@ class CommandPort(wiring.Component):
     """From bytes on the wire to the detector's ports, one request at a time.
 
     A request with the last one's sequence number gets the last reply again, and does nothing.
+
+    Attributes:
+        rx: The bytes that arrive.
+        tx: The bytes to send.
+        samples: The words of a request's steps, for the detector.
+        results: The detector's result for each.
+        clear: Resets the detector.
+        bus: Reads and writes the identity and the register map.
     """
 
     def __init__(self, sizes: Sizes, outputs: int, map_size: int, reply_bytes: int) -> None:

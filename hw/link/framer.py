@@ -19,14 +19,17 @@ class Framer(wiring.Component):
     It is deaf from the end of a good request to the end of its reply, and needs 12 cycles
     between bytes. The reply stays stored, so it can be sent again.
 
-    rx, tx: bytes on the wire
-    request: the good request's bytes without the CRC, at most one every other cycle
-    exhausted: `request` has no more bytes
-    whole_steps: the payload is a whole number of steps
-    step_ends: the byte on `request` is the last of a step
-    discard: forget the stored reply
-    reply: append a byte to the reply, unless it is `full`
-    send: the request is dealt with
+    Attributes:
+        rx: The bytes that arrive on the wire.
+        tx: The bytes to send on it.
+        request: The good request's bytes without the CRC, at most one every other cycle.
+        exhausted: `request` has no more bytes.
+        whole_steps: The payload is a whole number of steps.
+        step_ends: The byte on `request` is the last of a step.
+        discard: Forget the stored reply.
+        reply: Append a byte to the reply, unless it is `full`.
+        full: The reply has no room for another byte.
+        send: The request is dealt with, so the reply may leave.
     """
 
     def __init__(self, step_bytes: int, max_payload: int, reply_bytes: int) -> None:

@@ -21,10 +21,20 @@ from ictus.hw.table import Table
 
 
 class LinkSystem(wiring.Component):
-    """Answers on the port that it last heard a byte on. `divisor` is the UART's cycles a bit.
+    """The top level of `link` and `fast`. It answers on the port that it last heard a byte on.
 
-    It needs no reset. Block RAM reads zero for 3 us after configuration, but no request arrives
-    that soon.
+    `divisor` is the UART's cycles a bit. It needs no reset. Block RAM reads zero for 3 us after
+    configuration, but no request arrives that soon.
+
+    Attributes:
+        clk: The clock of everything.
+        uart_rx: The UART from the host, 8N1.
+        uart_tx: The UART to the host.
+        spi_cs_n: Selects the SPI port when low.
+        spi_sck: The host's SPI clock, in mode 0 and at most an eighth of `clk`.
+        spi_copi: SPI data from the host, high bit first.
+        spi_cipo: SPI data to the host. It is always driven.
+        alarm: The latest step's alarm.
     """
 
     def __init__(self, model: Model, datapath: Datapath, divisor: int) -> None:

@@ -16,6 +16,14 @@ class SpiPeripheral(wiring.Component):
 
     A byte from `i` goes out during the byte after the one in which it is taken; `filler` goes out
     when there is none. Raising `cs_n` realigns the bits, and may be done between any two bytes.
+
+    Attributes:
+        cs_n: Selects this port when low.
+        sck: The controller's clock.
+        copi: Data from the controller.
+        cipo: Data to the controller.
+        i: The bytes to send.
+        o: The bytes received, each for one cycle.
     """
 
     def __init__(self, filler: int) -> None:

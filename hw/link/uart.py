@@ -14,7 +14,12 @@ MIN_DIVISOR = 4
 
 
 class UartReceiver(wiring.Component):
-    """Gives each byte in the middle of its stop bit, and drops one that has none."""
+    """Gives each byte in the middle of its stop bit, and drops one that has none.
+
+    Attributes:
+        line: The serial input, high when idle.
+        o: The bytes received, each for one cycle.
+    """
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor
@@ -41,7 +46,12 @@ class UartReceiver(wiring.Component):
 
 
 class UartTransmitter(wiring.Component):
-    """Sends bytes back to back. Each is left waiting on `i` until its stop bit starts."""
+    """Sends bytes back to back. Each is left waiting on `i` until its stop bit starts.
+
+    Attributes:
+        i: The bytes to send.
+        line: The serial output, high when idle.
+    """
 
     def __init__(self, divisor: int) -> None:
         self._divisor = divisor

@@ -31,9 +31,13 @@ class SharedLayers(Block):
     layer begins only while `o` is ready, and `o` must then stay ready until the step's last
     quartet. The decoder does.
 
-    i: a step's input quartets
-    o: the last layer's quartets
-    taps: no port; for each layer its `probe` and its `o`, as a `DenseLayer` shows them
+    `taps` has each layer's `probe` and `o`, as a `DenseLayer` shows them. Each table of
+    `SharedNeurons` adds a bus port of its name.
+
+    Attributes:
+        i: A step's input quartets.
+        o: The last layer's quartets.
+        membranes: If the outputs never reset, a bus to every neuron's membrane.
     """
 
     def __init__(self, model: Model, access: Access, *, spram: bool) -> None:

@@ -41,13 +41,17 @@ def _registered(m: Module, value: Value, shape: Shape | None = None) -> Signal:
 class SharedNeurons(Block):
     """Takes the sums of weights of all the neurons in order, and never stalls.
 
-    layer: the one at work; it must hold from `begin` until its last neuron is updated
-    begin: a layer starts, at least a cycle before its first sum
-    finish: the step is over, and the next sum is of the first neuron
-    fresh: this is the first step after a reset, so what is stored does not count
-    valid, sum: the next neuron's
-    updated, spike, membrane: a neuron's result, as it is stored
-    membranes: with `readable`, a bus to every neuron's membrane after the latest step
+    Attributes:
+        layer: The one at work. It must stay steady from `begin` until its last neuron is updated.
+        begin: A layer starts, at least a cycle before its first sum.
+        finish: The step is over, and the next sum is of the first neuron.
+        fresh: This is the first step after a reset, so what is stored does not count.
+        valid: `sum` is the next neuron's.
+        sum: The weights of that neuron's inputs that spiked, added up.
+        updated: `spike` and `membrane` show a neuron's result.
+        spike: Whether it fired.
+        membrane: Its membrane, as it is stored.
+        membranes: With `readable`, a bus to every neuron's membrane after the latest step.
     """
 
     def __init__(

@@ -22,16 +22,21 @@ class Schedule(wiring.Component):
     in the list of the layer's inputs, and for each in its own list of the step before if it is
     recurrent. The end of a list takes one more cycle, and a pass takes at least eight.
 
-    i: a step's input quartets; it takes a spike a cycle, and waits while the layers work
-    room: a layer may begin
-    layer: the one at work
-    begin: it starts on its first pass
-    fresh: this is the first step after a reset
-    fetch, row: a row of weights to add
-    close, size: a pass is over, and had so many neurons
-    updated, spike: the layer's next neuron has been updated, and whether it fired
-    neuron, final: that neuron's number in its layer, and whether it is the last
-    finish: the step is over
+    Attributes:
+        i: A step's input quartets. It takes a spike a cycle, and waits while the layers work.
+        room: A layer may begin.
+        layer: The one at work.
+        begin: It starts on its first pass.
+        fresh: This is the first step after a reset.
+        fetch: `row` is to be fetched and added.
+        row: A row of weights.
+        close: A pass is over.
+        size: The neurons that it had.
+        updated: The layer's next neuron has been updated.
+        spike: Whether that neuron fired.
+        neuron: Its number in its layer.
+        final: It is the layer's last.
+        finish: The step is over.
     """
 
     def __init__(self, layers: Sequence[Layer]) -> None:
