@@ -43,13 +43,13 @@ def input_current(
 
 def leak(value: Integers, decay: int | Integers) -> Integers:
     """Rounds toward zero, which an arithmetic shift would not."""
-    return np.sign(value) * (np.abs(value) * decay // DECAY_ONE)
+    return np.asarray(np.sign(value) * (np.abs(value) * decay // DECAY_ONE), np.int64)
 
 
 def to_membrane(value: Integers, overflow: Overflow) -> Integers:
     if overflow == "saturate":
         return np.clip(value, MEMBRANE_MIN, MEMBRANE_MAX)
-    return (value - MEMBRANE_MIN) % (1 << MEMBRANE_BITS) + MEMBRANE_MIN
+    return (value - MEMBRANE_MIN) % 2**MEMBRANE_BITS + MEMBRANE_MIN
 
 
 def update(
