@@ -51,6 +51,7 @@ def disturbances(
             "records": len(found),
             "median_s": float(np.median([seconds for seconds, _ in found])),
             "most_s": max(seconds for seconds, _ in found),
+            "most_in": folds[int(np.argmax([seconds for seconds, _ in found]))][0].name,
             "within_2_s": sum(seconds <= 2 for seconds, _ in found),
             "same_events": sum(same for _, same in found),
         }

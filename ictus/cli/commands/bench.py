@@ -70,6 +70,7 @@ _TABLES = {
             "records": ("records", ""),
             "median_s": ("median", ".2f"),
             "most_s": ("most", ".1f"),
+            "most_in": ("in", ""),
             "within_2_s": ("at most 2 s", ""),
             "same_events": ("same events within 1 s", ""),
         },
