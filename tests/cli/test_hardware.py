@@ -27,7 +27,7 @@ def test_verify_skips_a_folders_unusable_record_but_not_a_named_one(ictus, paper
 
 
 def test_verify_exits_with_1_on_a_mismatch(ictus, paper_files, monkeypatch):
-    monkeypatch.setattr("ictus.sim.harness.model_image", lambda model: [])
+    monkeypatch.setattr("ictus.sim.harness.model_image", lambda model, datapath: [])
     outcome = ictus("verify", paper_files.path, paper_files.record)
     assert (outcome.status, "syn01_01, step 0" in outcome.err) == (1, True)
 

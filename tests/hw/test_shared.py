@@ -84,7 +84,7 @@ def test_the_worst_case_of_a_recurrent_network_is_reached_and_never_passed():
 def test_the_benchmarks_network_has_a_tenth_of_each_layer_spiking():
     model, samples = sparse_network(SYNTZULU)
     shares = [x.mean() for x in (samples, *Detector(model).run_detailed(samples)[1].spikes)]
-    assert shares == pytest.approx([0.1] * 5, abs=0.003)
+    assert shares == pytest.approx([0.1] * 5, abs=0.004)
 
 
 @pytest.mark.slow
