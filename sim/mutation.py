@@ -28,7 +28,6 @@ from ictus.sim.random_models import with_thresholds
 from ictus.sim.verilate import HARNESSES, Simulation, compile_for_cocotb, compile_harness
 
 DESIGNS = [name for name in BENCHES if name.startswith(("detector_", "link"))]
-REQUIRED_SHARE = 0.95
 
 _STRESS_MODELS = 150
 _STRESS_CYCLES = 40_000
@@ -153,8 +152,8 @@ def main(
         f"{totals.total()} mutants: {totals['caught']} caught, {totals['missed']} missed, "
         f"{totals['without effect']} without effect; {share:.1%} of those with an effect are caught"
     )
-    if share < REQUIRED_SHARE:
-        raise CheckFailed(f"fewer than {REQUIRED_SHARE:.0%} are caught")
+    if totals["missed"]:
+        raise CheckFailed(f"{totals['missed']} mutant(s) change an output and pass their bench")
 
 
 if __name__ == "__main__":

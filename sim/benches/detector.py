@@ -13,6 +13,7 @@ from ictus.boards.driver import counter_totals
 from ictus.golden import Model, widths
 from ictus.golden.encoders.base import Samples
 from ictus.golden.layer import NEURON_VALUES
+from ictus.hw.datapath import Datapath
 from ictus.hw.placement import place
 from ictus.run.check import Comparison
 from ictus.run.engine import Golden
@@ -62,6 +63,7 @@ async def models_equal_the_golden_model(dut: Any) -> None:
             if seed < 3 or len(content) < _SMALL_TABLE:
                 assert await driver.read(address, len(content)) == content, f"at {address:#x}"
 
+    await _check_rounding(dut, model, facts["datapath"])
     firing = [layer.with_values(threshold=widths.MEMBRANE_MIN) for layer in model.layers]
     model = replace(model, layers=tuple(firing))
     driver = ProbeDriver(dut, model, facts["datapath"])
@@ -84,6 +86,26 @@ def _with_any_settings(model: Model, seed: int) -> Model:
         for layer in model.layers
     ]
     return replace(model, layers=tuple(layers))
+
+
+async def _check_rounding(dut: Any, model: Model, datapath: Datapath) -> None:
+    """A membrane of -1 must leak to 0 when a single fraction bit of its product is set.
+
+    Random values all but never make one of the low bits decide.
+    """
+    image: list[tuple[int, bytes]] = []
+    for bit in range(widths.DECAY_SHIFT):
+        values = {
+            **dict.fromkeys(("weights", "recurrent", "start"), 0),
+            **dict.fromkeys(("decay", "current_decay"), widths.DECAY_ONE - (1 << bit)),
+            **{"bias": -1, "threshold": widths.MEMBRANE_MAX},
+        }
+        model = replace(model, layers=tuple(x.with_values(**values) for x in model.layers))
+        driver = ProbeDriver(dut, model, datapath)
+        await driver.load(image)
+        image, samples, comparison = driver.image, _largest(model, 2), Comparison()
+        comparison.add(Golden(model, "inside", fast=False).run(samples), await driver.run(samples))
+        assert not comparison.mismatches, f"fraction bit {bit}, {comparison.first}"
 
 
 def _largest(model: Model, steps: int) -> Samples:

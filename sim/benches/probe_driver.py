@@ -1,6 +1,7 @@
 """Drives the probed detector from cocotb. Its inputs are registered, so all is done mid-cycle."""
 
 import random
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -41,8 +42,9 @@ class ProbeDriver:
         self._dut.clear.value = 0
         await self._edge
 
-    async def load(self) -> None:
-        for start, content in self.image:
+    async def load(self, present: Sequence[tuple[int, bytes]] = ()) -> None:
+        """Tables that are `present` already are not written again."""
+        for start, content in (table for table in self.image if table not in present):
             for address, byte in enumerate(content, start):
                 self._dut.w_en.value, self._dut.addr.value, self._dut.w_data.value = (
                     1,
