@@ -19,6 +19,7 @@ from ictus.train import preset, train_on_records
 
 _GOLDEN_STEPS = 1 << 20
 _MORE = 10
+_TURNS = 9
 
 
 def wearable_costs(
@@ -26,6 +27,7 @@ def wearable_costs(
 ) -> list[dict[str, Any]]:
     """Trainings from files, and their golden models. The peak is this process's, up to each row."""
     rows: list[dict[str, Any]] = []
+    runs = []
     with warnings.catch_warnings(action="ignore", category=IctusWarning):
         train_on_records(records, preset("wearable", epochs=2), negatives=negatives[:1])  # compiles
         for name, times in (("slope", 0), ("wearable", 1), ("wearable", _MORE)):
@@ -34,16 +36,20 @@ def wearable_costs(
             training_s = time.process_time() - start
             samples = stream_for(model, records[0]).samples
             long = np.resize(samples, (_GOLDEN_STEPS, samples.shape[1]))
+            runs.append(partial(detect, model, [long]))
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
             rows.append(
                 {
                     "name": name,
                     "negatives_h": model.provenance["negatives"]["hours"],
                     "training_s": training_s,
-                    "step_ns": cpu_seconds(partial(detect, model, [long]), 7) / len(long) * 1e9,
                     "peak_mb": peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
                 }
             )
+    # In turns, since a shared machine's speed drifts between one training and the next.
+    seconds = np.min([[cpu_seconds(run, 1) for run in runs] for _ in range(_TURNS)], axis=0)
+    for row, least in zip(rows, seconds.tolist(), strict=True):
+        row["step_ns"] = least / _GOLDEN_STEPS * 1e9
     return [
         row
         | {
