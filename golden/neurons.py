@@ -38,7 +38,7 @@ def input_current(
         total += (layer.weights[:, four] * spikes[four]).sum(axis=1)
     if layer.recurrent is not None:
         total += (layer.recurrent * fired).sum(axis=1)
-    return total * (1 << (layer.shift or 0)) + layer.each("bias")
+    return total * 2 ** (layer.shift or 0) + layer.each("bias")
 
 
 def leak(value: Integers, decay: int | Integers) -> Integers:
@@ -49,7 +49,7 @@ def leak(value: Integers, decay: int | Integers) -> Integers:
 def to_membrane(value: Integers, overflow: Overflow) -> Integers:
     if overflow == "saturate":
         return np.clip(value, MEMBRANE_MIN, MEMBRANE_MAX)
-    return (value - MEMBRANE_MIN) % 2**MEMBRANE_BITS + MEMBRANE_MIN
+    return (value - MEMBRANE_MIN) % (1 << MEMBRANE_BITS) + MEMBRANE_MIN
 
 
 def update(

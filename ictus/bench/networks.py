@@ -71,6 +71,7 @@ def large_networks(quick: bool) -> list[dict[str, Any]]:
                 "cycles_mean": mean_cycles(model, samples),
                 "cycles_max": worst_case(model, LINK).sample,
                 **{key: built[key] for key in ("logic_cells", "bram", "spram", "dsp", "fmax_mhz")},
+                "netlist_steps": built["netlist_steps"],
             }
         )
     return rows

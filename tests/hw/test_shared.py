@@ -85,6 +85,7 @@ def test_the_benchmarks_network_has_a_tenth_of_each_layer_spiking():
     model, samples = sparse_network(SYNTZULU)
     shares = [x.mean() for x in (samples, *Detector(model).run_detailed(samples)[1].spikes)]
     assert shares == pytest.approx([0.1] * 5, abs=0.004)
+    assert all(0.099 <= share <= 0.102 for share in shares[1:])
 
 
 @pytest.mark.slow
@@ -119,3 +120,4 @@ def test_syntzulus_network_builds_and_keeps_its_budgets(ictus):
     (row,) = ictus("bench", "networks", "--quick", "--json").json["networks"]
     assert (row["spram"], row["bram"]) == (4, estimate(network(*SYNTZULU))[0].block_rams)
     assert row["logic_cells"] <= 2600 and row["fmax_mhz"] >= 24 and row["cycles_mean"] <= 450
+    assert row["netlist_steps"] > 0
