@@ -26,6 +26,8 @@ class Model:
         reset: What a spike does to a membrane, in each layer that has no `reset` of its own.
         overflow: What happens to a value that leaves its 16 bits.
         window: The steps that the decoder counts over.
+        loads_window: Whether the hardware takes `window` as a parameter, like a weight. Otherwise
+            it is built in, and another window needs another bitstream.
         alarm_threshold: The count that raises the alarm. `window` + 1 means never.
         release_threshold: An alarm stays on while the count reaches this. None: while it reaches
             `alarm_threshold`.
@@ -41,6 +43,7 @@ class Model:
     reset: Reset = "subtract"
     overflow: Overflow = "saturate"
     window: int = 4096
+    loads_window: bool = False
     alarm_threshold: int
     release_threshold: int | None = None
     float_layers: tuple[FloatLayer, ...] | None = field(default=None, compare=False)
@@ -85,6 +88,13 @@ class Model:
         return (self.layers[0].inputs, *(layer.neurons for layer in self.layers))
 
     @property
+    def longest_window(self) -> int:
+        """The steps of history that the hardware keeps."""
+        if not self.loads_window:
+            return self.window
+        return widths.ONE_RAM_WINDOW if self.window <= widths.ONE_RAM_WINDOW else widths.MAX_WINDOW
+
+    @property
     def thresholds(self) -> tuple[int, int | None]:
         """The decoder's: of the alarm, and of its release."""
         return self.alarm_threshold, self.release_threshold
@@ -109,6 +119,7 @@ def blank_model(model: Model) -> Model:
         model,
         encoder=model.encoder.blank(),
         layers=tuple(layer.with_values(**silent) for layer in model.layers),
+        window=model.longest_window,
         alarm_threshold=1,
         release_threshold=None if model.release_threshold is None else 1,
         float_layers=None,

@@ -18,7 +18,7 @@ from ictus.golden.layer import NEURON_VALUES, FloatLayer, Layer, LayerReset, Ove
 from ictus.golden.model import Model
 
 FORMAT = "ictus-model"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 48 << 20
 
 _VERSION_1_KEYS = ("decay", "threshold", "bias", "weights")
@@ -84,6 +84,7 @@ class _ModelRecord(_Record):
     layers: Annotated[list[_LayerRecord], _LAYERS]
     arithmetic: _ArithmeticRecord
     window: _Number
+    loads_window: Annotated[bool, Field(strict=True)] = False
     alarm_threshold: _Number
     release_threshold: _Number | None = None
     float_layers: Annotated[list[_FloatLayerRecord], _LAYERS] | None = None
@@ -92,6 +93,8 @@ class _ModelRecord(_Record):
 
 def version_needed(model: Model) -> int:
     """The oldest format that holds the model. It is written so, and older releases can read it."""
+    if model.loads_window:
+        return 3
     plain = model.encoder.kind in _VERSION_1_ENCODERS and model.release_threshold is None
     layers: tuple[Layer | FloatLayer, ...] = (*model.layers, *(model.float_layers or ()))
     return 1 if plain and all(_is_version_1(_layer_fields(layer)) for layer in layers) else 2
@@ -118,6 +121,7 @@ def model_to_json(model: Model) -> str:
         "layers": [_layer_document(layer) for layer in model.layers],
         "arithmetic": {"reset": model.reset, "overflow": model.overflow},
         "window": model.window,
+        **({"loads_window": True} if model.loads_window else {}),
         "alarm_threshold": model.alarm_threshold,
         **(
             {}
@@ -239,6 +243,7 @@ def _model(record: _ModelRecord) -> Model:
         reset=record.arithmetic.reset,
         overflow=record.arithmetic.overflow,
         window=cast(int, record.window),  # Model checks that these are whole
+        loads_window=record.loads_window,
         alarm_threshold=cast(int, record.alarm_threshold),
         release_threshold=cast(int | None, record.release_threshold),
         float_layers=None if floats is None else tuple(map(_float_layer, floats)),

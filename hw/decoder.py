@@ -7,6 +7,7 @@ from amaranth import Cat, Module, Mux, Signal, Value
 from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
+from ictus.golden.model import Model
 from ictus.golden.widths import COUNT_BITS, QUARTET, quartets
 from ictus.hw.datapath import Access
 from ictus.hw.idioms import at_least, block_ram, successor, transfer, wraps
@@ -19,15 +20,19 @@ def result_layout(outputs: int) -> data.StructLayout:
     return data.StructLayout({"count": COUNT_BITS, "alarm": 1, "spikes": outputs})
 
 
-def decoder_contents(alarm_threshold: int, release: int | None = None) -> dict[str, bytes]:
-    values = {"threshold": alarm_threshold, "release": release}
+def decoder_contents(
+    alarm_threshold: int, release: int | None = None, window: int | None = None
+) -> dict[str, bytes]:
+    last = None if window is None else window - 1
+    values = {"threshold": alarm_threshold, "release": release, "last_step": last}
     return {name: struct.pack("<H", value) for name, value in values.items() if value is not None}
 
 
 class Decoder(Block):
     """Counts the first output's spikes over the last `window` steps.
 
-    With `release`, an alarm stays on while the count reaches that. Reset it after changing either.
+    With `release`, an alarm stays on while the count reaches that. With `loaded_window`, it counts
+    over that many steps, and `window` is the most. Reset it after changing any of these.
     A result follows one cycle after a step's last quartet, and `i` waits until it is taken.
 
     Attributes:
@@ -36,6 +41,7 @@ class Decoder(Block):
         alarm: The latest result's alarm, a cycle later and free of glitches.
         threshold: The bus to the alarm threshold.
         release: The bus to the release threshold, if there is one.
+        last_step: The bus to the loaded window less one, if there is one.
     """
 
     def __init__(
@@ -45,21 +51,30 @@ class Decoder(Block):
         alarm_threshold: int,
         access: Access,
         release: int | None = None,
+        loaded_window: int | None = None,
     ) -> None:
         self._outputs = outputs
         self._window = window
         # Two spikes a row is the narrowest shape of a block RAM, and fits 4096 in one.
         self.history = block_ram(2, -(-window // 2))
         self._threshold_bits = (window + 1).bit_length()
-        contents, used = decoder_contents(alarm_threshold, release), (1 << self._threshold_bits) - 1
+        bits = dict.fromkeys(("threshold", "release"), self._threshold_bits)
+        bits["last_step"] = (window - 1).bit_length()
+        contents = decoder_contents(alarm_threshold, release, loaded_window)
         super().__init__(
             {
                 "i": In(quartet_stream(outputs)),
                 "o": Out(stream.Signature(result_layout(outputs))),
                 "alarm": Out(1),
             },
-            {name: register(content, access, used) for name, content in contents.items()},
+            {name: register(x, access, (1 << bits[name]) - 1) for name, x in contents.items()},
         )
+
+    @classmethod
+    def of(cls, model: Model, access: Access) -> "Decoder":
+        threshold, release = model.thresholds
+        loaded = model.window if model.loads_window else None
+        return cls(model.sizes[-1], model.longest_window, threshold, access, release, loaded)
 
     def elaborate(self, platform: Any) -> Module:
         m = self.new_module()
@@ -88,10 +103,15 @@ class Decoder(Block):
             write.data.eq(Mux(position[0], Cat(read.data[0], newest), Cat(newest, read.data[1]))),
             write.en.eq(transfer(self.i) & (quartet.index == 0)),
         ]
+        if "last_step" in self.tables:
+            at_end = position == self.tables["last_step"].data[: len(position)]
+            following = Mux(at_end, 0, position + 1)
+        else:
+            at_end, following = wraps(position, self._window), successor(position, self._window)
         with m.If(write.en):
             m.d.sync += [
-                position.eq(successor(position, self._window)),
-                filled.eq(filled | wraps(position, self._window)),
+                position.eq(following),
+                filled.eq(filled | at_end),
                 count.eq(count + Cat(newest ^ oldest, oldest & ~newest).as_signed()),
             ]
 

@@ -75,8 +75,7 @@ class Detector(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         model = self._model
-        threshold, release = model.thresholds
-        decoder = Decoder(model.sizes[-1], model.window, threshold, self._datapath.access, release)
+        decoder = Decoder.of(model, self._datapath.access)
         blocks = {"encoder": self.encoder, **self.network, "decoder": decoder}
         wiring.connect(m, wiring.flipped(self.samples), self.encoder.i)
         for source, sink in pairwise(blocks.values()):

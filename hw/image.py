@@ -42,14 +42,17 @@ class Topology:
     def of(cls, model: Model) -> "Topology":
         encoder = model.encoder
         parts = [f"{name} {value}" for name, value in encoder.shape().items()]
-        parts += ["a release threshold"] * (model.release_threshold is not None)
+        if model.release_threshold is not None:
+            parts.append("a release threshold")
+        if model.loads_window:
+            parts.append("any shorter window")
         for number, layer in enumerate(model.layers):
             reset = layer.reset_within(model.reset)
-            if own := (*layer.extras, *[f"reset {reset}"] * (reset != model.reset)):
+            if own := layer.extras if reset == model.reset else (*layer.extras, f"reset {reset}"):
                 parts.append(f"layer {number} with {' + '.join(own)}")
         shape = ", ".join(parts)
         digest = hashlib.sha256(shape.encode()).digest() if shape else bytes(SHAPE_BYTES)
-        fixed = (encoder.channels, model.sizes, model.reset, model.overflow, model.window)
+        fixed = (encoder.channels, model.sizes, model.reset, model.overflow, model.longest_window)
         return cls(encoder.kind, *fixed, digest[:SHAPE_BYTES], shape)
 
     def __str__(self) -> str:
@@ -79,7 +82,9 @@ def model_contents(model: Model, datapath: Datapath = LINK) -> dict[str, bytes]:
     blocks = {
         "encoder": slot_class(model).contents(model.encoder),
         **layers,
-        "decoder": decoder_contents(*model.thresholds),
+        "decoder": decoder_contents(
+            *model.thresholds, model.window if model.loads_window else None
+        ),
     }
     return {
         f"{block}.{table}": content

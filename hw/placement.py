@@ -50,10 +50,9 @@ def _rams_of(*blocks: Any) -> int:
 
 
 def _rams_around_the_layers(model: Model, datapath: Datapath) -> int:
-    threshold, release = model.thresholds
     detector = _rams_of(
         slot_class(model)(model.encoder, datapath.access),
-        Decoder(model.sizes[-1], model.window, threshold, datapath.access, release),
+        Decoder.of(model, datapath.access),
         *([CounterBank(len(model.layers), model.sizes[-1])] if datapath.counters else []),
     )
     if datapath.other_rams is not None:

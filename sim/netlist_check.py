@@ -141,7 +141,10 @@ def _changed(model: Model, values: list[dict[str, Any]], keep_weights: bool) -> 
 
 
 def _extreme(model: Model, keep_weights: bool) -> Model:
-    """Membranes that grow by themselves, and run into both ends of their range."""
+    """Membranes that grow by themselves, and run into both ends of their range.
+
+    A window that is loaded becomes a short and odd one.
+    """
     rng, growing = np.random.default_rng(0), [widths.DECAY_ONE * 3 // 2, widths.DECAY_MAX, 1365]
     values = []
     for inputs, neurons in pairwise(model.sizes):
@@ -156,6 +159,9 @@ def _extreme(model: Model, keep_weights: bool) -> Model:
                 "shift": widths.MAX_SHIFT,
             }
         )
+    if model.loads_window:
+        release = model.release_threshold and 1
+        model = replace(model, window=_SPELL - 21, alarm_threshold=1, release_threshold=release)
     return _changed(model, values, keep_weights)
 
 

@@ -77,7 +77,12 @@ def _widened(rng: np.random.Generator, layer: Layer, extras: Sequence[str], extr
 
 
 def with_thresholds(model: Model, number: int) -> Model:
-    """As `number` counts up, the decoder's thresholds take every value, in any order."""
+    """As `number` counts up, the decoder's thresholds take every value, in any order.
+
+    A window that is loaded grows by up to 6 steps.
+    """
+    if model.loads_window:
+        model = replace(model, window=model.window + number % 7)
     values = model.window + 2
     release = None if model.release_threshold is None else number // 2 % values
     return replace(model, alarm_threshold=number % values, release_threshold=release)

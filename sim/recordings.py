@@ -61,8 +61,10 @@ def onset_stream(preset_name: str, patient: Path) -> tuple[Model, Stream]:
     # This bench judges the hardware and not the detector, so the threshold is set to be crossed.
     counts = detect(model, [onset.samples])[0].count[model.window - 1 :]
     threshold = (int(counts.min()) + int(counts.max()) + 1) // 2
-    release = threshold // 2 if preset_name == "wearable" else None
-    return replace(model, alarm_threshold=threshold, release_threshold=release), onset
+    model = replace(model, alarm_threshold=threshold)
+    if preset_name == "wearable":
+        model = replace(model, release_threshold=threshold // 2, loads_window=True)
+    return model, onset
 
 
 def _streams(records: Sequence[Record], keep_offset: bool) -> list[Stream]:

@@ -58,9 +58,9 @@ def _encoder(kind: str, **settings: Any) -> Bench:
     return _with_models("encoder", design, Datapath(), kind, (1,), **settings)
 
 
-def _decoder(releases: list[Any]) -> Bench:
-    design = partial(Decoder, 6, 21, 9, "read-write", releases[0])
-    return Bench("decoder", design, {"window": 21, "releases": releases})
+def _decoder(window: int, releases: list[Any], loaded: list[Any]) -> Bench:
+    design = partial(Decoder, 6, window, 9, "read-write", releases[0], loaded[0])
+    return Bench("decoder", design, {"window": window, "releases": releases, "loaded": loaded})
 
 
 def _layer(datapath: Datapath, inputs: int, neurons: int, **arithmetic: Any) -> Bench:
@@ -85,12 +85,13 @@ def _whole(timing: tuple[int, ...], datapath: Datapath, *shape: Any, **settings:
 
 _LINK, _FAST = TARGETS["link"].datapath, TARGETS["fast"].datapath
 _SYNTZULU: dict[str, Any] = {"reset": "zero", "overflow": "wrap"}
+_WEARABLE: dict[str, Any] = {"release_threshold": 1, "loads_window": True}
 
 BENCHES = {
     # The longest come first, so that they do not run alone at the end.
     "recorded_paper": _detector("recorded", _LINK, "amplitude", (8, 1)),
     "recorded_slope": _detector("recorded", _FAST, "slope", (8, 1)),
-    "recorded_wearable": _detector("recorded", _LINK, "bands", (8, 1), release_threshold=1),
+    "recorded_wearable": _detector("recorded", _LINK, "bands", (8, 1), **_WEARABLE),
     "detector_wide": _whole(
         (56, 571, 2),
         _LINK,
@@ -109,7 +110,7 @@ BENCHES = {
         extras=[["zero-late", "start"], ["current_decay"], ["recurrent", "zero"]],
     ),
     "detector_bands": _whole(
-        (40, 152, 10), _FAST, "bands", (4, 1), channels=2, window=8, release_threshold=1
+        (40, 152, 10), _FAST, "bands", (4, 1), channels=2, window=8, **_WEARABLE
     ),
     "detector_paper": _whole((44, 254, 13), _LINK, "amplitude", (8, 1), window=16),
     "detector_slope": _whole((28, 140, 14), _FAST, "slope", (8, 1), window=13, **_SYNTZULU),
@@ -142,8 +143,9 @@ BENCHES = {
     "layer_two_cores": _layer(Datapath(2, 2), 64, 8),
     "layer_late": _layer(Datapath(4, 2), 9, 6, extras=[["subtract-late"]]),
     "layer_ragged": _layer(Datapath(8, 1), 13, 11, **_SYNTZULU),
-    "decoder": _decoder([None] * 5),
-    "decoder_release": _decoder([3, 0, 7, 1, 22]),
+    "decoder": _decoder(21, [None] * 5, [None] * 5),
+    "decoder_release": _decoder(21, [3, 0, 7, 1, 22], [None] * 5),
+    "decoder_loaded": _decoder(32, [3, 0, 7, 1, 22], [3, 2, 32, 17, 22]),
     "counters": Bench("counters", partial(CounterBank, 2, 4), {"layers": 2}),
     **{
         f"neuron_{reset}_{overflow}": _neuron([reset], overflow)

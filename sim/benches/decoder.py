@@ -16,11 +16,12 @@ _OUTPUTS = 6
 
 @cocotb.test()
 async def count_and_alarm_equal_the_golden_decoder(dut: Any) -> None:
-    window, releases = current_facts()["window"], current_facts()["releases"]
+    facts = current_facts()
     support.start_clock(dut)
-    for seed, threshold in enumerate((0, 1, window // 2, window, window + 1)):
-        release = releases[seed]
-        await support.load(dut, decoder_contents(threshold, release))
+    for seed, (release, loaded) in enumerate(zip(facts["releases"], facts["loaded"], strict=True)):
+        window = loaded or facts["window"]
+        threshold = (0, 1, window // 2, window, window + 1)[seed]
+        await support.load(dut, decoder_contents(threshold, release, loaded))
         await support.reset(dut)
         density = np.repeat([1, 0.5, 0, 0.5, 1], 2 * window)[:, None]
         spikes = np.random.default_rng(seed).random((len(density), _OUTPUTS)) < density

@@ -83,6 +83,7 @@ PROOFS = {
     "running_count_16": Proof(partial(datapath.running_count, 16), 3, 40),
     "running_count_11": Proof(partial(datapath.running_count, 11), 3, 30),
     "running_count_release": Proof(partial(datapath.running_count, 11, release=3), 3, 36),
+    "running_count_loaded": Proof(partial(datapath.running_count, 11, longest=16), 3, 30),
     "quartet_list": Proof(partial(datapath.quartet_list, 64, 4), 3, 16),
     **{f"streams_{kind}": _streams(_slot, kind, cover_depth=28) for kind in ENCODERS},
     **{f"streams_layer_{target}": _streams(_layer, target) for target in ("link", "fast")},

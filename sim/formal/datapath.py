@@ -128,11 +128,14 @@ def level_search(channels: int, levels: int) -> Module:
     return m
 
 
-def running_count(window: int, dut: Decoder | None = None, release: int | None = None) -> Module:
+def running_count(
+    window: int, dut: Decoder | None = None, release: int | None = None, longest: int | None = None
+) -> Module:
     """The count is the number of spikes in the last `window` steps, and alarm and pin follow it."""
     m = Module()
     threshold = window // 2
-    dut = dut or Decoder(1, window, threshold, "fixed", release)
+    loaded = window if longest else None
+    dut = dut or Decoder(1, longest or window, threshold, "fixed", release, loaded)
     rows = [dut.history.read_port(domain="comb") for _ in range(-(-window // 2))]
     m.d.comb += [row.addr.eq(number) for number, row in enumerate(rows)]
     inside = Inside(m, dut)

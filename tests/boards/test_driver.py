@@ -43,6 +43,24 @@ def test_a_frame_keeps_its_bytes():
     assert frame.hex(" ") == "7e 03 7d 5e 00 00 a8 35 9e 6d 7e"
 
 
+def test_loaded_windows_of_any_length_share_a_board():
+    def with_window(window):
+        model = random_model(1, window=window, loads_window=True)
+        counts = Detector(model).run(SAMPLES).count[window:]
+        return replace(model, alarm_threshold=int(np.median(counts)) + 1)
+
+    models = [with_window(window) for window in (1024, 4096, 77)]
+    _, board = loaded(model=models[0])
+    for model in models:
+        board.load(model)
+        expected = Detector(model).run(SAMPLES)
+        assert 0 < expected.alarm.mean() < 1
+        got = board.run(SAMPLES)
+        assert (got.count == expected.count).all() and (got.alarm == expected.alarm).all()
+    with pytest.raises(InputError, match="window 8192"):
+        board.load(with_window(4097))
+
+
 @both_links
 def test_runs_and_models_follow_each_other_without_a_rebuild(link):
     virtual, board = loaded(link)

@@ -42,7 +42,7 @@ def test_saved_again_by_an_editor(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("key", "value", "message"),
     [
-        ("format_version", 3, "upgrade"),
+        ("format_version", 4, "upgrade"),
         ("release_threshold", 1, "needs 2"),
         ("format_version", "1", "without quotes"),
         ("format_version", True, "without quotes"),
@@ -135,3 +135,8 @@ def test_a_model_is_written_in_the_oldest_format_that_holds_it():
         text = model_to_json(model)
         assert json.loads(text)["format_version"] == version
         assert model_from_json(text) == model
+    model = random_model(0, window=700, loads_window=True)
+    document = json.loads(model_to_json(model))
+    assert (document["format_version"], model_from_json(json.dumps(document))) == (3, model)
+    with pytest.raises(InputError, match="needs 3"):
+        model_from_json(json.dumps(document | {"format_version": 2}))
