@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus.eeg.montage import Terms, describe, electrodes, find_channel
-from ictus.eeg.notes import Notes
+from ictus.eeg.montage import Terms, describe, electrodes, find_channel, stand_ins
+from ictus.eeg.notes import Notes, naming
 from ictus.eeg.resample import Resampler
 from ictus.eeg.signals.source import Channel, Source, Stretch, Values, unnamed
 from ictus.eeg.stream import Segment
@@ -24,8 +24,8 @@ HIGH_PASS_HZ = 0.5
 MAX_UPSAMPLING = 64
 MAX_DOWNSAMPLING = 1024
 
-Change = Literal["rate", "offset"]
-"""Resampling, and the removal of an offset. Each is a warning unless it is expected."""
+Change = Literal["rate", "offset", "channels"]
+"""Unless expected, resampling and the removal of an offset warn, and a missing channel fails."""
 
 _BLOCK_VALUES = 1 << 19
 _LARGEST_EEG_MICROVOLTS = 1000
@@ -55,6 +55,11 @@ class Conversion:
         self._source, self._present, self._notes = source, present, notes
         self._expected = expected
         self.channels = tuple(wanted)
+        if "channels" in expected:
+            wanted = stand_ins(wanted, present)
+            for name, label in zip(self.channels, wanted, strict=True):
+                if name != label:
+                    notes.add(f"{label} stands in for {name}")
         self._terms = _find_channels(wanted, present, notes)
         for name, terms in zip(wanted, self._terms, strict=True):
             if len(terms) > 1 or terms[0][1] < 0:
@@ -177,16 +182,28 @@ class Conversion:
             )
         self._notes.warn(f"{labels}: {stated}; taken as microvolts (--unit says otherwise)")
 
+    def excerpt(self, start_s: float, stop_s: float) -> Values:
+        """Microvolts, channels x steps, up to the first gap. Any offset is left in."""
+        stretch, segment = self._source.stretches[0], self.segments[0]
+        for later in zip(self._source.stretches, self.segments, strict=True):
+            if later[1].onset_s <= start_s:
+                stretch, segment = later
+        steps = segment.stop - segment.start
+        start, stop = (round((t - segment.onset_s) * self.rate_hz) for t in (start_s, stop_s))
+        start, stop = max(start, 0), min(stop, steps)
+        if stop <= start:
+            return np.zeros((len(self.channels), 0))
+        with naming(self._notes.about):
+            return self._microvolts(stretch, start, stop)
+
     def blocks(self) -> Iterator[tuple[Segment, int, NDArray[np.int16]]]:
         """Each block's segment, first step and counts (steps x channels), in order."""
         saturated = 0
         for stretch, segment in zip(self._source.stretches, self.segments, strict=True):
             high_pass, steps = _HighPass(self.rate_hz), segment.stop - segment.start
             for start in range(0, steps, self._block):
-                try:
+                with naming(self._notes.about):
                     values = self._microvolts(stretch, start, min(start + self._block, steps))
-                except InputError as error:
-                    raise InputError(f"{self._notes.about}: {error}") from error
                 if self._with_offset:
                     values[self._with_offset] = high_pass(values[self._with_offset])
                 # Files put their samples on whole counts, or on halves (-2048..2047 for

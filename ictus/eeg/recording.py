@@ -142,7 +142,8 @@ class Recording:
         """This recording, with some conversions only noted and not warned of.
 
         Args:
-            *changes: `rate` for resampling, and `offset` for the removal of a large offset.
+            *changes: `rate` for resampling, `offset` for the removal of a large offset, and
+                `channels` to let the nearest channel stand in for one that is missing.
         """
         other = copy.copy(self)
         other._expected = (*self._expected, *changes)

@@ -96,7 +96,7 @@ def run_on_negatives(trained: Trained, records: Sequence[Record]) -> NegativesRe
     worst: list[FalseAlarm] = []
     for number, record in enumerate(records):
         try:
-            outputs = trained.run(replace(record, expected=("rate",)))
+            outputs = trained.run(record)
         except InputError as error:
             raise InputError(f"a test negative cannot be run: {error}") from error
         for variant, output in outputs.items():

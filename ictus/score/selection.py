@@ -69,7 +69,8 @@ def select_negatives(
     """Training judges its own negatives: it cuts seizures out, and may take other channels."""
     gate, records = _Gate(digests, data.skipped), map(_portable, data.records)
     if tested:
-        chosen = gate.admit(gate.seizure_free(records, "test negative"), system)
+        others = (replace(record, expected=("rate", "channels")) for record in records)
+        chosen = gate.admit(gate.seizure_free(others, "test negative"), system)
     else:
         chosen = gate.admit(records, None)
     if not chosen and gate.skipped:

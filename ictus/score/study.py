@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ictus.eeg import Dataset
+from ictus.eeg.montage import has_channels
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.progress import progress
 from ictus.score import store
@@ -27,6 +28,7 @@ from ictus.score.selection import (
 from ictus.score.splits import Plan, is_bonn, plan
 from ictus.score.system import Split, System
 from ictus.score.workers import run_locally, run_on_cluster
+from ictus.train.records import channels_for
 
 if TYPE_CHECKING:
     from ictus.train import Recipe
@@ -157,6 +159,13 @@ def _negatives(
     # One name for all is only their folder's.
     if (shared := people[0] & people[1]) and len(people[0] | people[1]) > 1:
         message = f"{min(shared)} is among the negatives and the test negatives, so is not unseen"
+        warnings.warn(message, IctusWarning, stacklevel=3)
+    wanted = channels_for(chosen.records, system.channels)
+    if lacking := [r for r in tested.records if not has_channels(wanted, r.open().channels)]:
+        message = (
+            f"in {len(lacking)} of {len(tested.records)} test negatives, such as "
+            f"{lacking[0].path}, the nearest channels stand in for those that are missing"
+        )
         warnings.warn(message, IctusWarning, stacklevel=3)
     return learnt, tested
 

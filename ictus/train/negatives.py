@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.eeg import Record, Stream
-from ictus.eeg.montage import find_channel
+from ictus.eeg.montage import has_channels
 from ictus.eeg.spectra import measure_seconds, steps_a_second
 from ictus.errors import IctusWarning, InputError
 from ictus.progress import progress
@@ -59,17 +59,13 @@ def negatives_for(
 def _read(
     given: Negatives, channels: Sequence[str], rate_hz: float, remarks: _Remarks
 ) -> Iterator[Stream]:
-    """If no record has `channels`, the first ones that each does have stand in for them."""
-    stand_in = not any(isinstance(each, Stream) or _has(each, channels) for each in given)
-    if stand_in:
-        _warn(f"no negative has {', '.join(channels)}, so each one's first channels stand in")
     with progress("Reading negatives", len(given)) as advance:
         for each in given:
             if isinstance(each, Stream):
                 yield each
             else:
                 try:
-                    yield _read_record(each, channels, rate_hz, stand_in, remarks)
+                    yield _read_record(each, channels, rate_hz, remarks)
                 except InputError as error:
                     reason = str(error).removeprefix(f"{each.path}: ")
                     remarks["unread"].append(f"skipped the negative {each.path}: {reason}")
@@ -77,32 +73,23 @@ def _read(
 
 
 def _read_record(
-    record: Record, channels: Sequence[str], rate_hz: float, stand_in: bool, remarks: _Remarks
+    record: Record, channels: Sequence[str], rate_hz: float, remarks: _Remarks
 ) -> Stream:
     """At its own gain, so that no recording is too faint or too loud for the patient's counts."""
     if record.unsettled:
         raise InputError("it may hold a seizure; see `ictus inspect`")
-    # Other rates and offsets are what negatives are expected to have.
-    recording = record.open().expecting("rate", "offset")
-    own = [channel.label for channel in recording.channels][: len(channels)]
+    # Other people were recorded with other amplifiers and montages, which is no fault.
+    recording = record.open().expecting("rate", "offset", "channels")
     with warnings.catch_warnings(record=True, action="always", category=IctusWarning) as caught:
-        stream = recording.stream(own if stand_in else channels, rate_hz)
+        stream = recording.stream(channels, rate_hz)
     for warning in caught or ():
         remarks["converted"].append(str(warning.message))
-    samples = stream.samples
-    if samples.shape[1] < len(channels):
-        samples = samples.take(range(len(channels)), axis=1, mode="wrap")
-    return replace(stream, name=record.name, samples=samples, seizures=record.seizures)
-
-
-def _has(record: Record, channels: Sequence[str]) -> bool:
-    try:
-        present = record.open().channels
-        for name in channels:
-            find_channel(name, present)
-    except InputError:
-        return False
-    return True
+    if not has_channels(channels, recording.channels):
+        remarks["stand-in"].append(
+            f"the negative {record.path} lacks some of {', '.join(channels)}, so its nearest "
+            "channels stand in"
+        )
+    return replace(stream, name=record.name, seizures=record.seizures)
 
 
 def _match(

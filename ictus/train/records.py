@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ictus.eeg import DEFAULT_CHANNELS, Record, Stream
-from ictus.eeg.montage import find_channel
+from ictus.eeg.montage import has_channels
 from ictus.errors import IctusWarning, InputError
 from ictus.golden.encoders import find_encoder
 from ictus.golden.encoders.bands import RATES_HZ
@@ -100,13 +100,12 @@ def default_channels(records: Sequence[Record]) -> tuple[str, ...]:
     for record in records:
         try:
             present = record.open().channels
-            if len(present) <= len(DEFAULT_CHANNELS):
-                small.append(tuple(channel.label for channel in present))
-            for name in DEFAULT_CHANNELS:
-                find_channel(name, present)
         except InputError:
             continue
-        return DEFAULT_CHANNELS
+        if has_channels(DEFAULT_CHANNELS, present):
+            return DEFAULT_CHANNELS
+        if len(present) <= len(DEFAULT_CHANNELS):
+            small.append(tuple(channel.label for channel in present))
     return statistics.mode(small) if 2 * len(small) > len(records) else DEFAULT_CHANNELS
 
 

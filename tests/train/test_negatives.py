@@ -49,7 +49,7 @@ def test_what_says_nothing_is_skipped_and_nothing_at_all_is_refused(make_stream)
 
 def test_records_are_resampled_and_other_channels_stand_in(make_stream, stranger):
     patient = make_stream(channels=5, rate_hz=250.0)
-    with pytest.warns(IctusWarning, match="no negative has C0, .* first channels stand in"):
+    with pytest.warns(IctusWarning, match="lacks some of C0, .* channels stand in"):
         (matched,) = negatives_for([patient], stranger[1:])
     assert matched.samples.shape == (60 * 250, 5) and matched.channels == patient.channels
 
@@ -88,3 +88,12 @@ def test_negatives_that_look_like_the_seizures_cannot_silence_it(make_stream, qu
     with pytest.warns(IctusWarning, match="a higher threshold would lose the seizures"):
         trained = train([make_stream(0), make_stream(1)], quick("wearable"), negatives=[alike])
     assert trained.alarm.found == 2
+
+
+def test_a_file_without_the_channels_stands_in_beside_one_that_has_them(stranger, tmp_path):
+    patient = stranger[0].open().stream(stranger[0].open().channels[0].label.split())
+    np.save(tmp_path / "sleep.npy", np.random.default_rng(0).normal(0, 20, (3000, 1)))
+    (other,) = find_records(tmp_path, columns=["CZ-A1"], rate_hz=100, unit="uV").records
+    with pytest.warns(IctusWarning, match=r"sleep.npy lacks some of F7-T7, so"):
+        matched = list(negatives_for([patient], [other, stranger[1]]))
+    assert [len(stream.samples) / 256 for stream in matched] == [30, 60]

@@ -2,19 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus.eeg.montage import electrodes, find_channel
+from ictus.eeg.montage import BIPOLAR, electrodes, has_channels
 from ictus.eeg.stream import Stream
 from ictus.errors import InputError
 from ictus.zoo.settings import ModelSettings
 
 if TYPE_CHECKING:
-    from ictus.eeg import Record, Recording
+    from ictus.eeg import Record
 
 MAX_CHANNELS = 256
 
@@ -24,25 +23,12 @@ ELECTRODES = (
 )
 """The 10-20 system, in the order of vEpiSet and of both classifiers' papers."""
 
-_CHAINS = ("FP1 F7 T7 P7 O1", "FP1 F3 C3 P3 O1", "FP2 F4 C4 P4 O2", "FP2 F8 T8 P8 O2", "FZ CZ PZ")
-BIPOLAR = tuple("-".join(pair) for chain in _CHAINS for pair in pairwise(chain.split()))
-"""The 18 longitudinal pairs, in CHB-MIT's order."""
-
 _NUMBERS = {electrodes(name): number for number, name in enumerate(ELECTRODES)}
 
 
 def electrode_number(name: str) -> int | None:
     """The place in `ELECTRODES` of a name in any spelling."""
     return _NUMBERS.get(electrodes(name))
-
-
-def has_channels(recording: "Recording", channels: Sequence[str]) -> bool:
-    try:
-        for channel in channels:
-            find_channel(channel, recording.channels)
-    except InputError:
-        return False
-    return True
 
 
 def check_channels(channels: Sequence[str]) -> None:
@@ -62,7 +48,8 @@ def choose_channels(
         recording = record.open()
         if own is None:
             own = [*dict.fromkeys(c.label for c in recording.channels if c.label.strip("-. "))]
-        shared, own = ([c for c in some if has_channels(recording, [c])] for some in (shared, own))
+        present = recording.channels
+        shared, own = ([c for c in some if has_channels([c], present)] for some in (shared, own))
         if not shared and not own:
             raise InputError(
                 f"{record.path} shares no channel with the records before it; leave it out, or "

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import signal
 
+from ictus.eeg.montage import BIPOLAR, has_channels
 from ictus.eeg.stream import Stream
 from ictus.errors import IctusWarning, InputError
-from ictus.zoo.data.montage import BIPOLAR, electrode_number, electrodes_from_pairs, has_channels
+from ictus.zoo.data.montage import electrode_number, electrodes_from_pairs
 from ictus.zoo.settings import ModelSettings
 
 if TYPE_CHECKING:
@@ -77,8 +78,8 @@ def read_stream(recording: "Recording", channels: Sequence[str], settings: Model
     if (
         settings.average_reference
         and None not in map(electrode_number, channels)
-        and not has_channels(recording, channels)
-        and has_channels(recording, BIPOLAR)
+        and not has_channels(channels, recording.channels)
+        and has_channels(BIPOLAR, recording.channels)
     ):
         warnings.warn(
             f"{recording.name} is bipolar, so its electrodes were estimated from its pairs: "

@@ -15,9 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.eeg import Record, find_records
+from ictus.eeg.montage import BIPOLAR
 from ictus.errors import InputError
 from ictus.files import whole_file, write_file
-from ictus.zoo.data.montage import BIPOLAR, ELECTRODES, electrodes_from_pairs
+from ictus.zoo.data.montage import ELECTRODES, electrodes_from_pairs
 
 __all__ = ["write_discharges", "write_seizure_types"]
 
