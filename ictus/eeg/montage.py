@@ -104,6 +104,15 @@ def stand_ins(wanted: Sequence[str], channels: Sequence[Channel]) -> list[str]:
     return [label for label in found if label]
 
 
+def mirror_order(channels: Sequence[str]) -> list[int]:
+    """The place of each channel's twin on the other side, or its own if that is not among them."""
+    places = [_place(name) for name in channels]
+    twins = [place and (-place[0], place[1]) for place in places]
+    return [
+        places.index(twin) if twin and twin in places else index for index, twin in enumerate(twins)
+    ]
+
+
 def _place(label: str) -> tuple[float, float] | None:
     """Rightward and forward from Cz, in steps of the 10-10 system. A pair lies at its middle."""
     places = []

@@ -7,9 +7,7 @@ from numpy.typing import NDArray
 
 from ictus.golden.encoders import Encoder
 from ictus.train.codes import SLACK, Batch, Codebook
-from ictus.train.spans import Span, by_class, chunks_of, rescale
-
-_LEAD_STEPS = 256  # encoded before a span and dropped, so that the encoder's state has settled
+from ictus.train.spans import LEAD_STEPS, Span, by_class, chunks_of, rescale
 
 NEGATIVE_GAINS = (0.6, 1.8)
 """Each chunk of the negatives is shown at a gain of its own, between these."""
@@ -19,6 +17,8 @@ _PROBED_SHARE = 4  # one window in this many is run, to learn how a chunk fares
 
 class Examples:
     """Holds both classes, each at least `window` steps long, once for each of `gains`."""
+
+    review_epochs = 40
 
     def __init__(
         self, spans: Sequence[Span], encoder: Encoder, window: int, gains: Sequence[float] = (1,)
@@ -36,7 +36,7 @@ class Examples:
         self._codes = np.concatenate([*parts, np.zeros((len(parts[0]), SLACK), np.uint8)], axis=1)
 
     def _encode(self, span: Span, encoder: Encoder, gain: float) -> NDArray[np.uint8]:
-        lead = min(span.start, _LEAD_STEPS)
+        lead = min(span.start, LEAD_STEPS)
         samples = span.piece[span.start - lead : span.stop]
         if gain != 1:
             centre = np.round([column.mean() for column in samples.T])  # an offset has no gain

@@ -16,11 +16,11 @@ from ictus.train.examples import Examples, labels
 from ictus.train.kernels import LANES
 from ictus.train.network import SpikingNetwork
 from ictus.train.recipe import Recipe
+from ictus.train.varied import VariedExamples
 
 _VALIDATION_WINDOWS = 128
 _DROP = 0.3
 _MAX_DROPS = 3
-_REVIEW_EPOCHS = 40
 
 
 @dataclass(frozen=True)
@@ -51,17 +51,19 @@ class Learner:
 
     def __init__(self, network: SpikingNetwork, recipe: Recipe) -> None:
         self.network, self._recipe = network, recipe
-        self._targets = self.targets(recipe.batch)
+        self._goal = self._targets_and_scales(recipe.batch).unbind()
         self._moments = [torch.zeros_like(network.values) for _ in range(2)]
         self._steps = torch.zeros(())
 
-    def targets(self, size: int) -> torch.Tensor:
-        rates = np.where(labels(size), self._recipe.seizure_rate, self._recipe.normal_rate)
-        return torch.tensor(rates, dtype=torch.float32)
+    def _targets_and_scales(self, size: int) -> torch.Tensor:
+        recipe = self._recipe
+        seizure, normal = (recipe.seizure_rate, 1), (recipe.normal_rate, recipe.normal_weight**0.5)
+        columns = np.where(labels(size)[:, None], seizure, normal)
+        return torch.tensor(columns.T, dtype=torch.float32)
 
     def learn(self, rates: torch.Tensor, learning_rate: float) -> float:
         """One step, from the firing rates of a batch. Gives the loss."""
-        loss = torch.nn.functional.mse_loss(rates, self._targets)
+        loss = _squared_error(rates, *self._goal)
         loss.backward()
         first, second = self._moments
         adam(
@@ -92,12 +94,18 @@ class Learner:
 
     def loss(self, windows: Batch, weight_bits: int | None) -> float:
         rates = torch.from_numpy(self.firing_rates(windows, weight_bits))
-        return torch.nn.functional.mse_loss(rates, self.targets(len(rates))).item()
+        return _squared_error(rates, *self._targets_and_scales(len(rates))).item()
+
+
+def _squared_error(
+    rates: torch.Tensor, targets: torch.Tensor, scales: torch.Tensor
+) -> torch.Tensor:
+    return torch.nn.functional.mse_loss(rates * scales, targets * scales)
 
 
 def fit(
     network: SpikingNetwork,
-    training: Examples,
+    training: Examples | VariedExamples,
     validation: Examples | None,
     recipe: Recipe,
     rng: np.random.Generator,
@@ -111,7 +119,7 @@ def fit(
             done = epoch / recipe.epochs
             bits = recipe.weight_bits if done >= 1 - recipe.integer_share else None
             factor = (1 + math.cos(math.pi * done)) / 2 if held is None else _DROP**drops
-            if epoch and epoch % _REVIEW_EPOCHS == 0:
+            if epoch and epoch % training.review_epochs == 0:
                 training.review(learner.firing_rates)
             losses = [
                 learner.learn(network(windows, bits), recipe.learning_rate * factor)

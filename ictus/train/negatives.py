@@ -13,6 +13,7 @@ from ictus.eeg.montage import has_channels
 from ictus.eeg.spectra import measure_seconds, steps_a_second
 from ictus.errors import IctusWarning, InputError
 from ictus.progress import progress
+from ictus.run.quiet import ORDINARY_UV
 from ictus.train.recipe import Recipe
 from ictus.train.spans import by_class, find_spans, rescale
 from ictus.train.synthetic_negatives import synthetic_negatives
@@ -21,6 +22,7 @@ QUIET_QUANTILE = 0.2
 """Signal near seizures is louder than a patient's usual EEG, so the quiet seconds are matched."""
 
 _PROBES = 256
+_FURTHEST = 3
 
 Negatives = Sequence[Record] | Sequence[Stream]
 _Remarks = defaultdict[str, list[str]]
@@ -54,6 +56,12 @@ def negatives_for(
         _warn(message + (f" (and {len(more)} more like it)" if more else ""))
     if not usable:
         raise InputError("none of the negatives can be used; check them with `ictus inspect`")
+
+
+def gain_to_ordinary(patient: Sequence[Stream]) -> float:
+    """Negatives are also shown at this gain, since the minutes around seizures may be unusual."""
+    size_uv = _centre_and_size(patient)[1] * patient[0].microvolts_per_count
+    return float(np.clip(ORDINARY_UV / (size_uv or ORDINARY_UV), 1 / _FURTHEST, _FURTHEST))
 
 
 def _read(

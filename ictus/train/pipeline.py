@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ictus import __version__
 from ictus.eeg.stream import Stream
 from ictus.errors import IctusWarning, InputError
-from ictus.golden import FloatLayer, Model, Network, widths
+from ictus.golden import BandsEncoder, FloatLayer, Model, Network, widths
 from ictus.golden.detector import check_samples
 from ictus.golden.encoders import Encoder
 from ictus.quant import FloatNetwork, Quantization, quantize
@@ -19,11 +19,14 @@ from ictus.quant.comparison import SideBySide
 from ictus.run.engine import Encoding, walk
 from ictus.run.fit import signal_profile
 from ictus.train.calibration import calibrate
+from ictus.train.everyday import AFTER_SEIZURE_S, Everyday, check_quiet
 from ictus.train.examples import Examples, ExamplesWithNegatives
 from ictus.train.negatives import Negatives, negatives_for
 from ictus.train.recipe import MIN_TRAINING_WINDOW, Recipe
+from ictus.train.rehearsal import Rehearsal
 from ictus.train.spans import Span, by_class, find_spans, set_aside, thin
-from ictus.train.threshold import Alarm, Peaks, accepted_rate
+from ictus.train.threshold import WINDOWS, Alarm, accepted_rate, choose_window
+from ictus.train.varied import VariedExamples
 
 if TYPE_CHECKING:
     from ictus.train.fit import Fit
@@ -73,7 +76,8 @@ def train(
 
     Raises:
         InputError: If the streams lack seizures, or seizure-free signal.
-        CheckFailed: If the trained network is silent or always fires.
+        CheckFailed: If the trained network is silent or always fires, or if with the `bands`
+            encoder it raises the alarm on a flat line or on quiet input.
     """
     recipe = recipe or Recipe()
     everything = [*streams, *(validation or ())]
@@ -90,13 +94,22 @@ def train(
             f"{widths.MAX_INPUTS}; use fewer channels or levels"
         )
     others = list(negatives_for(everything, negatives, recipe))
-    float_layers, fit = _fit(spans, held, others, encoder, window, recipe)
+    everyday = Everyday(everything, others, recipe) if isinstance(encoder, BandsEncoder) else None
+    float_layers, fit = _fit(spans, held, others, everyday, encoder, window, recipe)
     layers = quantize(float_layers, weight_bits=recipe.weight_bits)
 
     comparison = SideBySide(float_layers, Network(layers, recipe.reset, recipe.overflow))
-    both = _peaks([*everything, *others], encoder, comparison, recipe.window)
+    windows, after_s = _windows(spans + held, recipe), AFTER_SEIZURE_S if everyday else 0
+    rehearsal = Rehearsal(encoder, comparison, windows, first.rate_hz, after_s)
+    if everyday:
+        everyday.rehearse(rehearsal)
+    else:
+        for stream in (*everything, *others):
+            rehearsal.add(stream)
     quantization = comparison.result()
     quantization.check()
+    chosen = choose_window(rehearsal.integers, recipe, negatives=bool(others))
+    both = rehearsal.floats[windows.index(chosen.window)], chosen
     float_alarm, alarm = (peaks.choose_as(recipe, negatives=bool(others)) for peaks in both)
     float_threshold = int(float_alarm.threshold)
     _warn_of_rate(alarm, accepted_rate(recipe, negatives=bool(others)))
@@ -109,7 +122,8 @@ def train(
         layers=layers,
         reset=recipe.reset,
         overflow=recipe.overflow,
-        window=recipe.window,
+        window=chosen.window,
+        loads_window=bool(everyday) or recipe.window is None,
         alarm_threshold=int(alarm.threshold),
         release_threshold=_release(alarm),
         float_layers=float_layers,
@@ -130,6 +144,8 @@ def train(
             },
         },
     )
+    if everyday:
+        check_quiet(model)
     return Training(model, quantization, alarm, float_threshold, fit, (), _release(float_alarm))
 
 
@@ -150,19 +166,12 @@ def float_spikes(model: Model, samples: ArrayLike) -> NDArray[np.bool_]:
     return spikes
 
 
-def _peaks(
-    streams: Sequence[Stream], encoder: Encoder, comparison: SideBySide, window: int
-) -> list[Peaks]:
-    """Those of the float network, then those of the integer one."""
-    encoding, both = Encoding(encoder), [Peaks(window, streams[0].rate_hz) for _ in range(2)]
-    for stream in streams:
-        mask, outputs = stream.seizure_mask(), np.zeros((2, len(stream.samples)), np.bool_)
-        for block in walk(stream.pieces(), encoding, comparison):
-            outputs[:, block.steps] = [x[:, 0] for x in comparison.run(encoding.run(block.samples))]
-        for steps in (slice(segment.start, segment.stop) for segment in stream.segments):
-            for peaks, spikes in zip(both, outputs, strict=True):
-                peaks.add(spikes[steps], mask[steps])
-    return both
+def _windows(spans: Sequence[Span], recipe: Recipe) -> list[int]:
+    """Those to choose from. One that outlasts the median seizure would hide the shorter half."""
+    if recipe.window is not None:
+        return [recipe.window]
+    typical = np.median([len(span) for span in spans if span.seizure])
+    return [window for window in WINDOWS if window <= max(typical, WINDOWS[0])]
 
 
 def _release(alarm: Alarm) -> int | None:
@@ -212,6 +221,7 @@ def _fit(
     spans: list[Span],
     held: list[Span],
     negatives: list[Stream],
+    everyday: Everyday | None,
     encoder: Encoder,
     window: int,
     recipe: Recipe,
@@ -239,13 +249,14 @@ def _fit(
         overflow=recipe.overflow,
         seed=recipe.seed,
     )
-    if negatives:
-        others = thin(by_class(find_spans(negatives), window)[0], _MAX_NEGATIVE_STEPS)
-        if not others:
-            raise InputError(f"no negative is as long as a training window, {window} steps")
-        examples: Examples = ExamplesWithNegatives(
-            spans, others, encoder, window, recipe.gains, rng
-        )
+    others = thin(by_class(find_spans(negatives), window)[0], _MAX_NEGATIVE_STEPS)
+    if negatives and not others:
+        raise InputError(f"no negative is as long as a training window, {window} steps")
+    examples: Examples | VariedExamples
+    if everyday and isinstance(encoder, BandsEncoder):
+        examples = everyday.examples(spans, others, encoder, window, rng)
+    elif others:
+        examples = ExamplesWithNegatives(spans, others, encoder, window, recipe.gains, rng)
     else:
         examples = Examples(spans, encoder, window, recipe.gains)
     result = fit(network, examples, validation, recipe, rng)

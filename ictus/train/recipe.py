@@ -76,8 +76,8 @@ class Recipe:
     """What a spike does to the membrane: `subtract` the threshold, or set it to `zero`."""
     overflow: Overflow = "saturate"
     """What a membrane does at the ends of its 16 bits: `saturate` or `wrap`."""
-    window: Annotated[Whole, _within(2, widths.MAX_WINDOW)] = 4096
-    """The steps that the decoder counts over."""
+    window: Annotated[Whole | None, _within(2, widths.MAX_WINDOW), OR_NONE] = 4096
+    """The steps that the decoder counts over. None: the shortest of 512 to 4096 that is safe."""
 
     training_window: Annotated[Whole, _within(MIN_TRAINING_WINDOW, widths.MAX_WINDOW)] = 2048
     """The steps in one training example. It shrinks to the median seizure, if that is shorter."""
@@ -87,8 +87,10 @@ class Recipe:
     """The share of steps on which the output is taught to fire outside seizures."""
     seizure_rate: Share = 0.35
     """The share of steps on which the output is taught to fire in a seizure."""
+    normal_weight: Annotated[Number, _within(0.01, 100)] = 1.0
+    """How much more an error counts outside seizures than in them."""
     gains: Annotated[tuple[Gain, ...], Field(min_length=1, max_length=16), LISTED] = (1.0,)
-    """The training signal is shown multiplied by each of these, about its mean."""
+    """The training signal is shown multiplied by each of these; for `bands`, by any between."""
     learning_rate: Share = 0.032
     """Adam's learning rate, in neuron thresholds.
 
@@ -183,15 +185,19 @@ PRESETS = {
             encoder="bands",
             decay=0.7,
             learn_decay=True,
+            window=None,
             training_window=128,
+            batch=64,
             normal_rate=0.0,
-            seizure_rate=0.6,
-            gains=(0.8, 1.0, 1.25),
-            learning_rate=0.03,
+            seizure_rate=0.9,
+            normal_weight=6,
+            gains=(0.75, 1.0, 1.35),
+            learning_rate=0.06,
             epochs=200,
             epoch_batches=10,
             patience=None,
             integer_share=0.2,
+            caution=0.3,
             synthetic_negatives=True,
         ),
     )

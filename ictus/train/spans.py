@@ -11,6 +11,9 @@ from ictus.eeg.stream import Stream
 from ictus.golden.encoders.base import Samples
 from ictus.golden.widths import SAMPLE_MAX, SAMPLE_MIN
 
+LEAD_STEPS = 256
+"""Encoded before a span and dropped, so that the encoder's state has settled."""
+
 _VALIDATION_SHARE = 0.15
 _MIN_WINDOWS_TO_CUT = 4
 _CHUNK_STEPS = 1 << 15
