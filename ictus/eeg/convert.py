@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,6 +31,17 @@ _BLOCK_VALUES = 1 << 19
 _LARGEST_EEG_MICROVOLTS = 1000
 _PROBES, _PROBE_S = 5, 8.0
 _COUNTS = np.iinfo(np.int16)
+
+
+class Plan(NamedTuple):
+    """All that decides which counts a recording gives."""
+
+    channels: tuple[str, ...]
+    rate_hz: float
+    microvolts_per_count: float
+    high_passed: tuple[int, ...]
+    steps: int
+    gaps: tuple[tuple[int, float], ...]
 
 
 class Conversion:
@@ -81,6 +92,11 @@ class Conversion:
         self._block = max(256, int(_BLOCK_VALUES / fastest / max(len(used), len(wanted))))
         self._keep_offset = keep_offset
         self._with_offset = self._probe([i for i in used if not microvolts_per(present[i].unit)])
+
+    @property
+    def plan(self) -> Plan:
+        scales = self.channels, self.rate_hz, self.microvolts_per_count
+        return Plan(*scales, tuple(self._with_offset), self.steps, self.gaps)
 
     def _tell(self, change: Change, line: str) -> None:
         (self._notes.add if change in self._expected else self._notes.warn)(line)

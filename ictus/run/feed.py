@@ -9,6 +9,7 @@ import numpy as np
 
 from ictus.eeg import Record, Recording, Stream, find_records
 from ictus.eeg.convert import gather
+from ictus.eeg.kept import read_stream
 from ictus.eeg.recording import Settings
 from ictus.eeg.spikes import read_spikes
 from ictus.errors import IctusWarning, InputError
@@ -24,7 +25,7 @@ def _scales(model: Model) -> tuple[tuple[str, ...], float, float]:
 
 def stream_for(model: Model, record: Record) -> Stream:
     """With the model's channels, rate and gain, and no judgement of how it suits the model."""
-    return record.open().stream(*_scales(model), keep_offset=model.encoder.rejects_offset)
+    return read_stream(record, *_scales(model), keep_offset=model.encoder.rejects_offset)
 
 
 class Feed:

@@ -3,17 +3,21 @@
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ictus.eeg import Record, Stream
+from ictus.eeg.kept import read_stream
 from ictus.errors import InputError
 from ictus.score.system import Output, System, Trained
 from ictus.train import Recipe
+from ictus.train.channels import channels_for, check_channels, choose_channels
+from ictus.train.days import sample_of, share_to_hold, whole
 from ictus.train.negatives import negatives_for
-from ictus.train.records import channels_for, check_channels
+from ictus.train.recipe import AUTO
 from ictus.train.threshold import Alarm, Peaks
 
 BASELINES = ("amplitude", "line-length", "lagged-difference")
@@ -80,7 +84,8 @@ class Baselines(System):
 
     def settings(self) -> Mapping[str, Any]:
         rule = ["caution", "false_alarms_per_hour", "synthetic_negatives"]
-        rule += ["seed"] * self._recipe.synthetic_negatives
+        if self._recipe.synthetic_negatives:
+            rule.append("seed")
         chosen = {key: getattr(self._recipe, key) for key in rule}
         return {"channels": self.channels and list(self.channels), **chosen}
 
@@ -94,19 +99,22 @@ class Baselines(System):
         self, records: Sequence[Record], validation: Sequence[Record], negatives: Sequence[Record]
     ) -> Trained:
         channels = channels_for(records, self.channels)
+        if channels == AUTO:
+            channels = choose_channels(records, negatives, self._recipe).channels
         streams: list[Stream] = []
+        share = share_to_hold(records)
         for record in (*records, *validation):
             scales = (streams[0].rate_hz, streams[0].microvolts_per_count) if streams else ()
+            read = partial(read_stream, record, channels, *scales)
             # The network's training skips such a record too, and says so.
             with suppress(InputError):
-                stream = record.open().stream(channels, *scales)
-                streams.append(replace(stream, seizures=record.seizures))
+                streams.append(read() if record.seizures else sample_of(read, share))
         if not streams:
             raise InputError(f"no training record has the channels {', '.join(channels)}")
         others = list(negatives_for(streams, negatives, self._recipe))
         alarms = {
             name: choose_alarm(
-                (_output(stream, lag) for stream in (*streams, *others)),
+                (_output(whole(stream), lag) for stream in (*streams, *others)),
                 self._recipe,
                 negatives=bool(others),
             )
@@ -122,6 +130,6 @@ class _Thresholds(Trained):
     alarms: Mapping[str, Alarm]
 
     def run(self, record: Record) -> Mapping[str, Output]:
-        stream = record.open().stream(self.channels, self.rate_hz)
+        stream = read_stream(record, self.channels, self.rate_hz)
         lags = _lags(self.rate_hz)
         return {name: with_alarm(_output(stream, lags[name]), self.alarms[name]) for name in lags}

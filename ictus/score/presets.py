@@ -12,7 +12,7 @@ from ictus.golden.decoder import Decoder
 from ictus.run.feed import stream_for
 from ictus.score.system import Figures, Output, System, Trained
 from ictus.train import Recipe, Training, float_spikes, train_on_records
-from ictus.train.records import channels_for, check_channels
+from ictus.train.channels import channels_for, check_channels
 
 
 class PresetSystem(System):

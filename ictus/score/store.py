@@ -14,6 +14,7 @@ from pathlib import Path
 from ictus.cache import cache_root, fingerprint
 from ictus.eeg import Record
 from ictus.eeg.download import sha256
+from ictus.eeg.kept import keeping
 from ictus.errors import IctusWarning, InputError, ToolError
 from ictus.files import write_file
 from ictus.score.folds import FoldResult, run_fold
@@ -79,6 +80,8 @@ class Task:
     code: str
     key: str
     keepable: bool = True
+    scratch: Path | None = None
+    """Where the study keeps the samples that it has read."""
 
     @classmethod
     def of(cls, system: System, fold: Fold, digests: Mapping[Path, str]) -> "Task":
@@ -113,7 +116,8 @@ def perform(task: Task) -> Done:
     module = type(task.system).__module__
     code = _code_in_use(module)
     _check_files(task)
-    result = run_fold(task.system, task.fold)
+    with keeping(task.scratch):
+        result = run_fold(task.system, task.fold)
     _check_files(task)
     unchanged = task.code == code == _code_on_disk(module)
     whole = not any(case.failure for case in result.cases)

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ictus.eeg import Dataset
+from ictus.eeg.kept import scratch_folder
 from ictus.eeg.montage import has_channels
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.progress import progress
@@ -28,7 +29,8 @@ from ictus.score.selection import (
 from ictus.score.splits import Plan, is_bonn, plan
 from ictus.score.system import Split, System
 from ictus.score.workers import run_locally, run_on_cluster
-from ictus.train.records import channels_for
+from ictus.train.channels import channels_for
+from ictus.train.recipe import AUTO
 
 if TYPE_CHECKING:
     from ictus.train import Recipe
@@ -160,7 +162,7 @@ def _negatives(
     if (shared := people[0] & people[1]) and len(people[0] | people[1]) > 1:
         message = f"{min(shared)} is among the negatives and the test negatives, so is not unseen"
         warnings.warn(message, IctusWarning, stacklevel=3)
-    wanted = channels_for(chosen.records, system.channels)
+    wanted = channels_for(chosen.records, None if system.channels == AUTO else system.channels)
     if lacking := [r for r in tested.records if not has_channels(wanted, r.open().channels)]:
         message = (
             f"in {len(lacking)} of {len(tested.records)} test negatives, such as "
@@ -185,13 +187,14 @@ def _check_plan(planned: Plan, dataset: Dataset) -> None:
 def _run(
     tasks: Sequence[store.Task], jobs: int | None, scheduler: str | None
 ) -> dict[str, FoldResult]:
-    if scheduler and tasks:
-        finished = run_on_cluster(store.perform_remotely, tasks, scheduler)
-    else:
-        finished = run_locally(store.perform, tasks, jobs)
     weights = {task.key: 0.1 if isinstance(task.system, Baselines) else 1 for task in tasks}
     results = {}
-    with progress("folds", sum(weights.values())) as advance:
+    with scratch_folder() as scratch, progress("folds", sum(weights.values())) as advance:
+        tasks = [replace(task, scratch=scratch) for task in tasks]
+        if scheduler and tasks:
+            finished = run_on_cluster(store.perform_remotely, tasks, scheduler)
+        else:
+            finished = run_locally(store.perform, tasks, jobs)
         for done in finished:
             store.keep(done)
             results[done.key] = FoldResult.from_bytes(done.result)

@@ -10,16 +10,20 @@ from ictus.eeg.montage import mirror_order
 from ictus.errors import CheckFailed
 from ictus.golden import BandsEncoder, Model
 from ictus.run.quiet import alarms_without_eeg, quiet_inputs
+from ictus.train.days import whole
 from ictus.train.negatives import gain_to_ordinary
 from ictus.train.recipe import Recipe
 from ictus.train.rehearsal import Rehearsal
-from ictus.train.spans import Span, by_class, find_spans, rescale
+from ictus.train.spans import MAX_STEPS, Span, by_class, find_spans, rescale, thin
 from ictus.train.varied import Source, VariedExamples
 
 AFTER_SEIZURE_S = 60
 """An alarm that lasts this far past a seizure is not false, as SzCORE has it."""
 
-_OWN_SHARE, _NEGATIVES_SHARE, _QUIET_SHARE = 0.38, 0.57, 0.05
+_NEAR_SHARE, _EVERYDAY_SHARE, _QUIET_SHARE = 0.38, 0.57, 0.05
+"""Of the random seizure-free examples: from around seizures, days and negatives, quiet inputs."""
+_DAY_STEPS = 1 << 23
+_WORTH_SEARCHING = 1 << 20
 _QUIET_GAINS = (0.25, 1.5)
 
 
@@ -47,28 +51,42 @@ class Everyday:
         rng: np.random.Generator,
     ) -> VariedExamples:
         normal, seizures = by_class(own, window)
+        # A piece with no seizure in it is a part of the patient's day, and is treated as negatives.
+        days = thin([span for span in normal if len(span) == len(span.piece)], _DAY_STEPS)
+        near = thin([span for span in normal if len(span) < len(span.piece)], MAX_STEPS)
+        steps = [sum(map(len, spans)) for spans in (days, negatives)]
+        day_share, negatives_share = (_EVERYDAY_SHARE * n / max(1, sum(steps)) for n in steps)
         low, high = self._gains
         wider = low * min(1, self._ordinary), high * max(1, self._ordinary)
         sources = [
-            Source(normal, self._gains, _OWN_SHARE),
-            Source(negatives, wider, _NEGATIVES_SHARE, self._mirror),
+            Source(near, self._gains, _NEAR_SHARE),
+            Source(days, self._gains, day_share, self._mirror),
+            Source(negatives, wider, negatives_share, self._mirror),
             Source(find_spans(self._quiet), _QUIET_GAINS, _QUIET_SHARE),
         ]
-        return VariedExamples(Source(seizures, self._gains), sources, encoder, window, rng)
+        everything = self._all_own() if sum(map(len, normal)) > _WORTH_SEARCHING else ()
+        ictal = Source(thin(seizures, MAX_STEPS), self._gains)
+        return VariedExamples(ictal, sources, encoder, window, rng, everything)
+
+    def _all_own(self) -> Iterator[Span]:
+        for stream in self._patient:
+            yield from by_class(find_spans([whole(stream)]))[0]
 
     def rehearse(self, rehearsal: Rehearsal) -> None:
-        kinds = {"own": self._patient, "negatives": self._negatives, "others": self._others()}
-        for kind, streams in kinds.items():
-            for stream in streams:
-                rehearsal.add(stream, kind)
+        for stream in self._patient:
+            rehearsal.add(whole(stream), "own")
+            if not stream.seizures and self._mirror != sorted(self._mirror):
+                rehearsal.add(self._mirrored(stream, 1), "own, mirrored")
+        for stream in self._negatives:
+            rehearsal.add(stream, "negatives")
+            rehearsal.add(self._mirrored(stream, self._ordinary), "negatives, mirrored")
         for stream in self._quiet:
             rehearsal.add_quiet(stream)
 
-    def _others(self) -> Iterator[Stream]:
-        for stream in self._negatives:
-            centre = stream.samples[:: 1 + len(stream.samples) // 256].mean(axis=0)
-            samples = rescale(stream.samples, self._ordinary, centre, centre)
-            yield replace(stream, samples=samples.take(self._mirror, axis=1))
+    def _mirrored(self, stream: Stream, gain: float) -> Stream:
+        centre = stream.samples[:: 1 + len(stream.samples) // 256].mean(axis=0)
+        samples = rescale(stream.samples, gain, centre, centre)
+        return replace(stream, samples=samples.take(self._mirror, axis=1))
 
 
 def check_quiet(model: Model) -> None:

@@ -12,13 +12,14 @@ from ictus.train.spans import LEAD_STEPS, Span, by_class, chunks_of, rescale
 NEGATIVE_GAINS = (0.6, 1.8)
 """Each chunk of the negatives is shown at a gain of its own, between these."""
 _CHUNK_STEPS = 4096
+_REVIEW_EPOCHS = 40
 _PROBED_SHARE = 4  # one window in this many is run, to learn how a chunk fares
+
+FiringRates = Callable[[Batch], NDArray[np.float32]]
 
 
 class Examples:
     """Holds both classes, each at least `window` steps long, once for each of `gains`."""
-
-    review_epochs = 40
 
     def __init__(
         self, spans: Sequence[Span], encoder: Encoder, window: int, gains: Sequence[float] = (1,)
@@ -66,8 +67,8 @@ class Examples:
             halves.append(self._starts(seizure, numbers))
         return self._windows(np.concatenate(halves))
 
-    def review(self, firing_rates: Callable[[Batch], NDArray[np.float32]]) -> None:
-        """Learn which windows the network gets wrong, if later draws depend on that."""
+    def review(self, firing_rates: FiringRates, epoch: int, epochs: int) -> None:
+        """Before each epoch: learn which windows the network gets wrong, if later draws depend on that."""
 
 
 class ExamplesWithNegatives(Examples):
@@ -110,7 +111,9 @@ class ExamplesWithNegatives(Examples):
             windows.starts[:number] = own
         return drawn
 
-    def review(self, firing_rates: Callable[[Batch], NDArray[np.float32]]) -> None:
+    def review(self, firing_rates: FiringRates, epoch: int, epochs: int) -> None:
+        if not epoch or epoch % _REVIEW_EPOCHS:
+            return
         places = (np.arange(self._probes) + 0.5) / self._probes
         starts = (self._firsts[:, None] + self._choices[:, None] * places).astype(np.int64).ravel()
         rates = firing_rates(self._windows(starts))

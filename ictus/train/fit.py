@@ -119,8 +119,7 @@ def fit(
             done = epoch / recipe.epochs
             bits = recipe.weight_bits if done >= 1 - recipe.integer_share else None
             factor = (1 + math.cos(math.pi * done)) / 2 if held is None else _DROP**drops
-            if epoch and epoch % training.review_epochs == 0:
-                training.review(learner.firing_rates)
+            training.review(learner.firing_rates, epoch, recipe.epochs)
             losses = [
                 learner.learn(network(windows, bits), recipe.learning_rate * factor)
                 for windows in training.draw(recipe.epoch_batches, recipe.batch, rng)

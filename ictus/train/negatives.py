@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.eeg import Record, Stream
+from ictus.eeg.kept import channels_of, read_stream
 from ictus.eeg.montage import has_channels
 from ictus.eeg.spectra import measure_seconds, steps_a_second
 from ictus.errors import IctusWarning, InputError
@@ -23,6 +24,7 @@ QUIET_QUANTILE = 0.2
 
 _PROBES = 256
 _FURTHEST = 3
+_ENOUGH_OWN_S = 2 * 3600
 
 Negatives = Sequence[Record] | Sequence[Stream]
 _Remarks = defaultdict[str, list[str]]
@@ -42,10 +44,11 @@ def negatives_for(
     if given:
         streams = _read(given, first.channels, first.rate_hz, remarks)
     elif recipe and recipe.synthetic_negatives:
-        _warn(
-            "training against synthetic background and artefacts; real negatives do better: "
-            "give other people's EEG with --negatives (`ictus fetch eegmmidb` gets some)"
-        )
+        if sum(map(len, by_class(find_spans(patient))[0])) < _ENOUGH_OWN_S * first.rate_hz:
+            _warn(
+                "training against synthetic background and artefacts; real negatives do better: "
+                "give other people's EEG with --negatives (`ictus fetch eegmmidb` gets some)"
+            )
         streams = synthetic_negatives(first.channels, first.rate_hz, recipe.seed)
     else:
         return
@@ -86,18 +89,21 @@ def _read_record(
     """At its own gain, so that no recording is too faint or too loud for the patient's counts."""
     if record.unsettled:
         raise InputError("it may hold a seizure; see `ictus inspect`")
-    # Other people were recorded with other amplifiers and montages, which is no fault.
-    recording = record.open().expecting("rate", "offset", "channels")
     with warnings.catch_warnings(record=True, action="always", category=IctusWarning) as caught:
-        stream = recording.stream(channels, rate_hz)
+        stream = read_stream(as_negative(record), channels, rate_hz)
     for warning in caught or ():
         remarks["converted"].append(str(warning.message))
-    if not has_channels(channels, recording.channels):
+    if not has_channels(channels, channels_of(record)):
         remarks["stand-in"].append(
             f"the negative {record.path} lacks some of {', '.join(channels)}, so its nearest "
             "channels stand in"
         )
-    return replace(stream, name=record.name, seizures=record.seizures)
+    return stream
+
+
+def as_negative(record: Record) -> Record:
+    """Other people were recorded with other amplifiers and montages, which is no fault."""
+    return replace(record, expected=("rate", "offset", "channels"))
 
 
 def _match(

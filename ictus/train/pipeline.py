@@ -24,14 +24,13 @@ from ictus.train.examples import Examples, ExamplesWithNegatives
 from ictus.train.negatives import Negatives, negatives_for
 from ictus.train.recipe import MIN_TRAINING_WINDOW, Recipe
 from ictus.train.rehearsal import Rehearsal
-from ictus.train.spans import Span, by_class, find_spans, set_aside, thin
+from ictus.train.spans import MAX_STEPS, Span, by_class, find_spans, set_aside, thin
 from ictus.train.threshold import WINDOWS, Alarm, accepted_rate, choose_window
 from ictus.train.varied import VariedExamples
 
 if TYPE_CHECKING:
     from ictus.train.fit import Fit
 
-_MAX_STEPS = 1 << 22  # of each class, for the gradient: 4.5 hours at 256 Hz
 _MAX_NEGATIVE_STEPS = 1 << 24
 
 
@@ -230,13 +229,15 @@ def _fit(
     from ictus.train.network import SpikingNetwork
 
     rng = np.random.default_rng([recipe.seed, 1])
-    spans, validation = thin([span for span in spans if len(span) >= window], _MAX_STEPS), None
+    spans, validation = [span for span in spans if len(span) >= window], None
+    if not everyday:
+        spans = thin(spans, MAX_STEPS)
     if recipe.patience is not None:
         rest = spans
         if not all(by_class(held, window)):
             rest, held = set_aside(spans + held, window, rng)
         if all(by_class(held, window)):
-            spans, validation = rest, Examples(thin(held, _MAX_STEPS), encoder, window)
+            spans, validation = rest, Examples(thin(held, MAX_STEPS), encoder, window)
         else:
             message = "too little signal to set some aside for validation; the last network is kept"
             warnings.warn(message, IctusWarning, stacklevel=3)

@@ -12,6 +12,8 @@ from ictus.golden.encoders import find_encoder
 from ictus.golden.model import Overflow, Reset
 from ictus.settings import LISTED, OR_NONE, check_keys
 
+AUTO = ("auto",)
+"""In place of channels: training chooses them."""
 MIN_TRAINING_WINDOW = 64
 _MAX_MEMBRANES = 1 << 27
 """Kept by a batch for its backward pass: 512 MB."""
@@ -49,7 +51,10 @@ class Recipe:
     """The same records and seed give the same model, on any number of threads."""
 
     channels: Channels | None = None
-    """None: the paper's four, or all channels of recordings that lack those and have up to 4."""
+    """None: the paper's four, or all channels of recordings that lack those and have up to 4.
+
+    `auto`: the four in which the patient's seizures stand out most.
+    """
     rate_hz: Annotated[Number | None, _within(1, widths.MAX_RATE_HZ), OR_NONE] = None
     """None: the records' commonest. `bands` needs 245 to 260, and otherwise takes 256."""
     microvolts_per_count: Annotated[Number | None, _within(1e-6, 1e6), OR_NONE] = None

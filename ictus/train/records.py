@@ -3,18 +3,21 @@
 import statistics
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
-from ictus.eeg import DEFAULT_CHANNELS, Record, Stream
-from ictus.eeg.montage import has_channels
+from ictus.eeg import Record, Stream
+from ictus.eeg.kept import read_stream, remember
 from ictus.errors import IctusWarning, InputError
 from ictus.golden.encoders import find_encoder
 from ictus.golden.encoders.bands import RATES_HZ
 from ictus.progress import progress
+from ictus.train.channels import choose_channels, default_channels
+from ictus.train.days import sample_of, share_to_hold
 from ictus.train.pipeline import Training, train
-from ictus.train.recipe import Recipe
+from ictus.train.recipe import AUTO, Recipe
 
 Result = TypeVar("Result")
 
@@ -45,7 +48,8 @@ def train_on_records(
             f"{' or any other record' if len(records) > 1 else ''}; "
             "put the label file beside the recordings, or name it with --labels"
         )
-    channels = recipe.channels or default_channels(records)
+    choice = choose_channels(records, negatives, recipe) if recipe.channels == AUTO else None
+    channels = choice.channels if choice else recipe.channels or default_channels(records)
     skipped: dict[Path, str] = {}
     formats = _each(records, skipped, lambda record: _own_format(record, channels))
     rate = recipe.rate_hz or min(statistics.multimode(hz for hz, _ in formats), default=None)
@@ -57,9 +61,11 @@ def train_on_records(
 
     keep_offset = find_encoder(recipe.encoder).rejects_offset
 
+    held_share = share_to_hold(records) if recipe.encoder == "bands" else 1
+
     def read(record: Record) -> Stream:
-        stream = record.open().stream(channels, rate, gain, keep_offset=keep_offset)
-        return replace(stream, name=record.name, seizures=record.seizures)
+        whole = partial(read_stream, record, channels, rate, gain, keep_offset=keep_offset)
+        return sample_of(whole, held_share) if not record.seizures else whole()
 
     streams, held = _each(records, skipped, read), _each(validation or (), skipped, read)
     if not streams:
@@ -68,12 +74,16 @@ def train_on_records(
     for path, reason in skipped.items():
         warnings.warn(f"skipped {path}: {reason}", IctusWarning, stacklevel=2)
     listed = tuple((str(path), reason) for path, reason in skipped.items())
-    return replace(train(streams, recipe, held, negatives), skipped=listed)
+    trained = replace(train(streams, recipe, held, negatives), skipped=listed)
+    if choice is None:
+        return trained
+    provenance = {**trained.model.provenance, "channel_choice": asdict(choice)}
+    return replace(trained, model=replace(trained.model, provenance=provenance))
 
 
 def _own_format(record: Record, channels: Sequence[str]) -> tuple[float, float]:
-    conversion = record.open().convert(channels)
-    return conversion.rate_hz, conversion.microvolts_per_count
+    plan = remember(record, ("own", channels), lambda: record.open().convert(channels).plan)
+    return plan.rate_hz, plan.microvolts_per_count
 
 
 def _each(
@@ -92,37 +102,6 @@ def _each(
                 skipped[record.path] = str(error).removeprefix(f"{record.path}: ")
             advance(1)
     return results
-
-
-def default_channels(records: Sequence[Record]) -> tuple[str, ...]:
-    """The paper's four if any record has them; else all of a montage of four or fewer."""
-    small = []
-    for record in records:
-        try:
-            present = record.open().channels
-        except InputError:
-            continue
-        if has_channels(DEFAULT_CHANNELS, present):
-            return DEFAULT_CHANNELS
-        if len(present) <= len(DEFAULT_CHANNELS):
-            small.append(tuple(channel.label for channel in present))
-    return statistics.mode(small) if 2 * len(small) > len(records) else DEFAULT_CHANNELS
-
-
-_SAMPLED_RECORDS = 16
-
-
-def channels_for(records: Sequence[Record], named: Sequence[str] | None) -> tuple[str, ...]:
-    """`named`, or what `ictus train` would choose for an even sample of these records."""
-
-    return tuple(named or default_channels(records[:: 1 + len(records) // _SAMPLED_RECORDS]))
-
-
-def check_channels(record: Record, named: Sequence[str] | None) -> None:
-    """A montage no larger than the default is taken as it is, unless channels are named."""
-    recording = record.open()
-    if named or len(recording.channels) > len(DEFAULT_CHANNELS):
-        recording.convert(named or DEFAULT_CHANNELS)
 
 
 def find_held_out(records: Sequence[Record], wanted: Sequence[str]) -> list[Record]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +12,10 @@ from ictus.eeg.stream import Stream
 from ictus.golden.encoders.base import Samples
 from ictus.golden.widths import SAMPLE_MAX, SAMPLE_MIN
 
+Item = TypeVar("Item")
+
+MAX_STEPS = 1 << 22
+"""Of each class, for the gradient: 4.5 hours at 256 Hz."""
 LEAD_STEPS = 256
 """Encoded before a span and dropped, so that the encoder's state has settled."""
 
@@ -63,9 +68,13 @@ def thin(spans: Sequence[Span], steps: int) -> list[Span]:
             kept += group
             continue
         chunks = [chunk for span in group for chunk in chunks_of(span, _CHUNK_STEPS)]
-        picks = np.linspace(0, len(chunks) - 1, max(1, len(chunks) * steps // total))
-        kept += [chunks[round(pick)] for pick in picks]
+        kept += spread_over(chunks, max(1, len(chunks) * steps // total))
     return kept
+
+
+def spread_over(items: Sequence[Item], most: int) -> list[Item]:
+    """Evenly spaced ones, from the first to the last."""
+    return [items[round(pick)] for pick in np.linspace(0, len(items) - 1, min(most, len(items)))]
 
 
 def chunks_of(span: Span, steps: int) -> list[Span]:

@@ -1,4 +1,4 @@
-"""Seeded synthetic background and artefacts, to train against when no real negatives are given."""
+"""Seeded synthetic background, sleep and artefacts, for when no real negatives are given."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from ictus.eeg import Stream
 from ictus.train.spans import rescale
 
-PEOPLE = 64
-SECONDS = 128
+PEOPLE = 256
+SECONDS = 32
+_ASLEEP = 4  # one in this many
 
 _BACKGROUND_COUNTS = 100
 Range = tuple[float, float]
@@ -31,33 +32,51 @@ class _Artefact:
 
 _ARTEFACTS = {
     "blink": _Artefact(8, (0.3, 0.8), (1.5, 4), 1.0, (1, 6)),
-    "spindle": _Artefact(30, (1, 8), (8, 14), 0.1, (0.5, 2)),
+    "alpha": _Artefact(30, (1, 8), (8, 14), 0.1, (0.5, 2)),
     "slow waves": _Artefact(60, (2, 12), (1, 6), 0.5, (0.5, 2.5)),
     "muscle": _Artefact(50, (1, 30), (25, 70), 0.8, (0.5, 6)),
     "movement": _Artefact(60, (1, 20), (0.3, 2), 1.2, (2, 30)),
     "loose electrode": _Artefact(200, (2, 30), (0.5, 8), 2.0, (5, 60)),
+}
+_SLEEP = {
+    "spindle": _Artefact(8, (0.5, 2.5), (11, 15), 0.05, (0.6, 2)),
+    "K-complex": _Artefact(20, (0.6, 1.5), (0.8, 2), 0.6, (2, 6)),
+    "slow waves": _Artefact(15, (3, 20), (0.5, 3), 0.6, (1, 4)),
+    "arousal": _Artefact(120, (3, 15), (15, 50), 1.0, (0.5, 4)),
 }
 
 
 def synthetic_negatives(channels: Sequence[str], rate_hz: float, seed: int) -> Iterator[Stream]:
     for person in range(PEOPLE):
         rng = np.random.default_rng([seed, 2, person])
-        signal = _background(rng, len(channels), round(SECONDS * rate_hz), rate_hz)
+        asleep = person % _ASLEEP == 0
+        signal = _background(rng, len(channels), round(SECONDS * rate_hz), rate_hz, asleep)
         restless = rng.lognormal(0, 0.7)
-        for artefact in _ARTEFACTS.values():
+        for artefact in (_SLEEP if asleep else _ARTEFACTS).values():
             for _ in range(rng.poisson(restless * SECONDS / artefact.every_s)):
                 _add_burst(rng, signal, artefact, rate_hz)
         counts = rescale(signal.T, _BACKGROUND_COUNTS, 0, 0)
         yield Stream(f"synthetic-{person}", counts, tuple(channels), rate_hz, 1.0, ())
 
 
-def _background(rng: np.random.Generator, channels: int, steps: int, rate_hz: float) -> Signal:
-    """Noise that falls with frequency, under an alpha and a beta peak of any strength."""
+def _background(
+    rng: np.random.Generator, channels: int, steps: int, rate_hz: float, asleep: bool
+) -> Signal:
+    """Noise that falls with frequency, under rhythms and muscle tone of any strength."""
     hz = np.fft.rfftfreq(steps, 1 / rate_hz)
-    alpha = _draw(rng, (0.3, 8)) * _bump(hz, rng.uniform(8, 12), 0.12)
-    beta = _draw(rng, (0.1, 3)) * _bump(hz, rng.uniform(15, 30), 0.5)
-    spectrum = hz / (hz + 0.5) / (hz + 1) ** rng.uniform(0.4, 1.2) * (1 + alpha + beta)
-    return _noise(rng, channels, steps, spectrum / (1 + (hz / 45) ** 2), unevenness=0.2)
+    slope = rng.uniform(0.8, 1.4) if asleep else rng.uniform(0.3, 1.2)
+    floor = hz / (hz + 0.5) / (hz + 1) ** slope / (1 + (hz / 45) ** 2)
+    alpha = _draw(rng, (0.3, 10)) * _bump(hz, rng.uniform(*(4, 7) if asleep else (8, 12)), 0.12)
+    beta = _draw(rng, (0.1, 5)) * _bump(hz, rng.uniform(14, 30), rng.uniform(0.2, 0.6))
+    parts = [(floor, 0.15), (floor * alpha * (0.2 if asleep else 1), 0.35), (floor * beta, 0.35)]
+    if not asleep:
+        parts.append((floor.max() * _draw(rng, (0.01, 0.4)) * _bump(hz, 45, 0.9), 0.6))
+    signal = np.zeros((channels, steps), np.float32)
+    total = np.sqrt(sum(np.square(spectrum).sum() for spectrum, _ in parts))
+    for spectrum, unevenness in parts:
+        size = np.float32(np.linalg.norm(spectrum) / total)
+        signal += size * _noise(rng, channels, steps, spectrum, unevenness)
+    return signal
 
 
 def _add_burst(rng: np.random.Generator, signal: Signal, kind: _Artefact, rate_hz: float) -> None:

@@ -1,0 +1,110 @@
+"""Converted samples, kept on disk for as long as a study lasts, so that a file is read once."""
+
+import pickle
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import ContextVar
+from functools import cache
+from pathlib import Path
+from typing import TypeVar, cast
+
+from filelock import FileLock
+
+from ictus.cache import cache_root, fingerprint
+from ictus.eeg.convert import Conversion, gather
+from ictus.eeg.dataset import Record
+from ictus.eeg.signals.source import Channel
+from ictus.eeg.stream import Stream
+from ictus.errors import IctusWarning
+
+Kept = TypeVar("Kept")
+
+_LEAST_FREE_BYTES = 2 << 30
+_folder: ContextVar[Path | None] = ContextVar("folder", default=None)
+
+
+@contextmanager
+def scratch_folder() -> Iterator[Path | None]:
+    """A private folder in the cache, if one can be made. Those of killed runs are deleted."""
+    root = cache_root() / "samples"
+    with ExitStack() as cleanup:
+        try:
+            root.mkdir(parents=True, exist_ok=True)
+            with FileLock(root / "lock"):
+                for old in root.glob("run-*"):
+                    with suppress(OSError), FileLock(old / "in-use", timeout=0):
+                        shutil.rmtree(old)
+                folder = Path(tempfile.mkdtemp(prefix="run-", dir=root))
+                cleanup.callback(shutil.rmtree, folder, ignore_errors=True)
+                cleanup.enter_context(FileLock(folder / "in-use"))
+        except OSError:
+            folder = None
+        yield folder
+
+
+@contextmanager
+def keeping(folder: Path | None) -> Iterator[None]:
+    """A worker on another machine may not see the folder, and then keeps nothing."""
+    token = _folder.set(folder if folder and folder.is_dir() else None)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
+
+
+def remember(record: Record, question: object, answer: Callable[[], Kept]) -> Kept:
+    """What `answer` gives, with its warnings. Inside `keeping`, it is asked only once."""
+    if (folder := _folder.get()) is None:
+        return answer()
+    path = folder / fingerprint([ascii((record.path, record.settings, record.expected, question))])
+    with ExitStack() as locked:
+        try:
+            locked.enter_context(FileLock(path.with_suffix(".lock")))
+            with path.open("rb") as file:
+                value, messages = pickle.load(file)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            with warnings.catch_warnings(record=True, action="always") as caught:
+                value = answer()
+            messages = [str(w.message) for w in caught or () if w.category is IctusWarning]
+            _write(path, (value, messages))
+    for message in messages:
+        warnings.warn(message, IctusWarning, stacklevel=2)
+    return cast(Kept, value)
+
+
+def _write(path: Path, contents: object) -> None:
+    """Keeping only saves time, so it gives way to a disk that is nearly full."""
+    with suppress(OSError):
+        if shutil.disk_usage(path.parent).free > _LEAST_FREE_BYTES:
+            with path.open("wb") as file:
+                pickle.dump(contents, file, protocol=5)
+
+
+def channels_of(record: Record) -> tuple[Channel, ...]:
+    return remember(record, "channels", lambda: record.open().channels)
+
+
+def read_stream(
+    record: Record,
+    channels: Sequence[str],
+    rate_hz: float | None = None,
+    microvolts_per_count: float | None = None,
+    *,
+    keep_offset: bool = False,
+) -> Stream:
+    """As `Recording.stream`, with the record's name and labels."""
+    wanted = tuple(channels)
+
+    @cache
+    def conversion() -> Conversion:
+        return record.open().convert(wanted, rate_hz, microvolts_per_count, keep_offset=keep_offset)
+
+    # In two steps, since most ways of asking come to the same samples.
+    asked = wanted, rate_hz, microvolts_per_count, keep_offset
+    plan = remember(record, asked, lambda: conversion().plan)
+    samples = remember(record, plan, lambda: gather(conversion().blocks(), plan.steps, len(wanted)))
+    scales = plan.rate_hz, plan.microvolts_per_count
+    return Stream(record.name, samples, wanted, *scales, record.seizures, plan.gaps)

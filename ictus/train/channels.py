@@ -1,0 +1,223 @@
+"""Which channels a detector reads: the user's, the default ones, or those that suit the patient."""
+
+import statistics
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ictus.eeg import DEFAULT_CHANNELS, Record, Stream
+from ictus.eeg.events import merged
+from ictus.eeg.kept import channels_of, remember
+from ictus.eeg.montage import BIPOLAR, eeg_labels, electrodes, has_channels
+from ictus.eeg.stream import Interval
+from ictus.errors import IctusWarning, InputError
+from ictus.golden import BandsEncoder
+from ictus.train.negatives import as_negative, gain_to_ordinary, negatives_for
+from ictus.train.recipe import AUTO, Recipe
+from ictus.train.spans import LEAD_STEPS, Span, by_class, find_spans, rescale, spread_over
+
+_SAMPLED_RECORDS = 16
+_NEARLY_ALL_PAIRS = 16
+
+_RATE_HZ, _MICROVOLTS_PER_COUNT = 256.0, 0.25
+_SEIZURE_S, _NORMAL_S = 60, 16
+_MOST_SEIZURES, _MOST_NORMAL, _MOST_NEGATIVES = 64, 96, 64
+_STRIDE = 32
+_RIDGE = 0.01  # in squared octaves: a difference of a few percent is not to be trusted
+
+Table = NDArray[np.float64]
+
+
+def default_channels(records: Sequence[Record]) -> tuple[str, ...]:
+    """The paper's four if any record has them; else all of a montage of four or fewer."""
+    small = []
+    for record in records:
+        try:
+            present = channels_of(record)
+        except InputError:
+            continue
+        if has_channels(DEFAULT_CHANNELS, present):
+            return DEFAULT_CHANNELS
+        if len(present) <= len(DEFAULT_CHANNELS):
+            small.append(tuple(channel.label for channel in present))
+    return statistics.mode(small) if 2 * len(small) > len(records) else DEFAULT_CHANNELS
+
+
+def channels_for(records: Sequence[Record], named: Sequence[str] | None) -> tuple[str, ...]:
+    """`named`, or what `ictus train` would choose for an even sample of these records."""
+    return tuple(named or default_channels(records[:: 1 + len(records) // _SAMPLED_RECORDS]))
+
+
+def check_channels(record: Record, named: Sequence[str] | None) -> None:
+    """A montage no larger than the default is taken as it is, unless channels are named."""
+    recording = record.open()
+    if named and tuple(named) == AUTO:
+        if not eeg_labels(recording.channels):
+            raise InputError("it has no EEG channel to choose from")
+    elif named or len(recording.channels) > len(DEFAULT_CHANNELS):
+        recording.convert(named or DEFAULT_CHANNELS)
+
+
+@dataclass(frozen=True)
+class ChannelChoice:
+    """Separations are Fisher's distance between seizures and the rest, in standard deviations."""
+
+    channels: tuple[str, ...]
+    """In the order in which they were added."""
+    separations: tuple[float, ...]
+    """After each was added."""
+    candidates: int
+    default_separation: float | None
+    """Of the four temporal pairs, if the records have them."""
+
+
+def choose_channels(
+    records: Sequence[Record], negatives: Sequence[Record], recipe: Recipe
+) -> ChannelChoice:
+    """Add, four times, the channel whose two envelopes best set the seizures apart.
+
+    The seizures stand against the patient's background and the negatives, in equal parts. Only
+    short excerpts are read, so the time does not grow with the hours.
+    """
+    labelled = [record for record in records if record.seizures is not None]
+    names = _candidates(labelled)
+    # Training reads the chosen channels again, and warns then.
+    with warnings.catch_warnings(action="ignore", category=IctusWarning):
+        patient = list(_patient_excerpts(labelled, names))
+        normal, seizures = by_class(find_spans(patient), 2 * LEAD_STEPS)
+        if not normal or not seizures:
+            raise InputError(
+                "--channels auto needs 2 s of a seizure and of seizure-free signal; check the "
+                "labels with `ictus inspect`"
+            )
+        others = list(_negative_excerpts(negatives, names))
+        matched = list(islice(negatives_for(patient, others, recipe), _MOST_NEGATIVES))
+    contrast = Contrast(seizures, normal, find_spans(matched), gain_to_ordinary(patient))
+    chosen: list[int] = []
+    separations = []
+    for _ in range(min(len(DEFAULT_CHANNELS), len(names))):
+        rest = [index for index in range(len(names)) if index not in chosen]
+        chosen.append(max(rest, key=lambda index: contrast.separation([*chosen, index])))
+        separations.append(round(contrast.separation(chosen), 2))
+    default = None
+    if set(DEFAULT_CHANNELS) <= set(names):
+        default = round(contrast.separation([*map(names.index, DEFAULT_CHANNELS)]), 2)
+    return ChannelChoice(tuple(names[i] for i in chosen), tuple(separations), len(names), default)
+
+
+class Contrast:
+    """The means and covariances of the log envelopes, in seizures and outside them."""
+
+    def __init__(
+        self,
+        seizures: Sequence[Span],
+        normal: Sequence[Span],
+        negatives: Sequence[Span],
+        gain_to_ordinary: float,
+    ) -> None:
+        rest = [np.concatenate([*map(_log_envelopes, normal)])]
+        if others := [*map(_log_envelopes, by_class(negatives, 2 * LEAD_STEPS)[0])]:
+            table = np.concatenate(others)
+            rest.append(np.concatenate([table, table + np.log2(gain_to_ordinary)]))
+        inside, outside = _moments([*map(_log_envelopes, seizures)]), _moments(rest)
+        self._difference = inside[0] - outside[0]
+        self._spread = (inside[1] + outside[1]) / 2 + _RIDGE * np.eye(len(self._difference))
+
+    def separation(self, channels: Sequence[int]) -> float:
+        rows = [2 * channel + band for channel in channels for band in (0, 1)]
+        difference = self._difference[rows]
+        return (
+            float(difference @ np.linalg.solve(self._spread[np.ix_(rows, rows)], difference)) ** 0.5
+        )
+
+
+def _log_envelopes(span: Span) -> Table:
+    encoder = BandsEncoder(edges=((0, 0, 0),) * 2)
+    columns = [
+        encoder.values_fast(np.ascontiguousarray(channel[:, None]), encoder.start())
+        for channel in span.samples.T
+    ]
+    return np.asarray(np.log2(1 + np.hstack(columns)[LEAD_STEPS::_STRIDE]), np.float64)
+
+
+def _moments(parts: Sequence[Table]) -> tuple[Table, Table]:
+    """Each part counts the same, however long it is."""
+    table = np.concatenate(parts)
+    weights = np.concatenate([np.full(len(part), 1 / len(part)) for part in parts])
+    return np.average(table, 0, weights), np.cov(table.T, aweights=weights, bias=True)
+
+
+def _candidates(records: Sequence[Record]) -> tuple[str, ...]:
+    """What every usable record has, where one that shares under four with most is not usable.
+
+    Of a whole head only the 18 standard pairs are taken, since other channels come and go.
+    """
+    offers = []
+    for record in records:
+        with suppress(InputError):
+            present = channels_of(record)
+            names = [pair for pair in BIPOLAR if has_channels([pair], present)]
+            if len(names) < _NEARLY_ALL_PAIRS:
+                names += eeg_labels(present)
+            by_electrodes = {frozenset(electrodes(name)): name for name in reversed(names)}
+            offers.append((tuple(reversed(by_electrodes.values())), present))
+    shared = statistics.mode(names for names, _ in offers) if offers else ()
+    if not shared:
+        raise InputError("the records have no EEG channel to choose from")
+    least = min(len(shared), len(DEFAULT_CHANNELS))
+    for _, present in offers:
+        if len(also := [name for name in shared if has_channels([name], present)]) >= least:
+            shared = tuple(also)
+    return shared
+
+
+def _patient_excerpts(records: Sequence[Record], names: tuple[str, ...]) -> Iterator[Stream]:
+    seizures: list[tuple[int, Interval]] = []
+    normal: list[tuple[int, Interval]] = []
+    for number, record in enumerate(records):
+        inside = merged(record.seizures or ())
+        seizures += [(number, (start, min(end, start + _SEIZURE_S))) for start, end in inside]
+        ends = [0, *(time for seizure in inside for time in seizure), record.duration_s]
+        for start, end in zip(ends[::2], ends[1::2], strict=True):
+            cuts = [*np.arange(start, end, _NORMAL_S).tolist(), end]
+            normal += [(number, interval) for interval in pairwise(cuts)]
+    wanted = defaultdict(list)
+    for number, interval in spread_over(seizures, _MOST_SEIZURES):
+        wanted[number].append((interval, True))
+    for number, interval in spread_over(normal, _MOST_NORMAL):
+        wanted[number].append((interval, False))
+    for number, parts in wanted.items():
+        yield from _excerpts(records[number], names, parts)
+
+
+def _negative_excerpts(negatives: Sequence[Record], names: tuple[str, ...]) -> Iterator[Stream]:
+    calm = [record for record in negatives if not record.seizures and not record.unsettled]
+    for record in spread_over(calm, _MOST_NEGATIVES):
+        start = max(0, record.duration_s - _NORMAL_S) / 2
+        yield from _excerpts(as_negative(record), names, [((start, start + _NORMAL_S), False)])
+
+
+def _excerpts(
+    record: Record, names: tuple[str, ...], parts: Sequence[tuple[Interval, bool]]
+) -> list[Stream]:
+    """Each part lies in a seizure or outside. A record that cannot be read gives none."""
+
+    def read() -> list[Stream]:
+        conversion, streams = record.open().convert(names, _RATE_HZ), []
+        for interval, seizure in parts:
+            if len(microvolts := conversion.excerpt(*interval).T):
+                counts = rescale(microvolts, 1 / _MICROVOLTS_PER_COUNT, microvolts.mean(axis=0), 0)
+                stream = Stream(record.name, counts, names, _RATE_HZ, _MICROVOLTS_PER_COUNT, ())
+                streams.append(replace(stream, seizures=((0, _SEIZURE_S),)) if seizure else stream)
+        return streams
+
+    try:
+        return remember(record, (names, parts), read)
+    except InputError:
+        return []
