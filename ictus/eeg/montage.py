@@ -105,12 +105,21 @@ def stand_ins(wanted: Sequence[str], channels: Sequence[Channel]) -> list[str]:
 
 
 def mirror_order(channels: Sequence[str]) -> list[int]:
-    """The place of each channel's twin on the other side, or its own if that is not among them."""
-    places = [_place(name) for name in channels]
-    twins = [place and (-place[0], place[1]) for place in places]
-    return [
-        places.index(twin) if twin and twin in places else index for index, twin in enumerate(twins)
-    ]
+    """For each channel, which of them stands in best for its twin on the other side.
+
+    Each is taken once, and a channel takes itself only where it lies on the midline or must.
+    """
+    places = [_place(name) or (0, 0) for name in channels]
+    pairs = sorted(
+        (first == second and x != 0, math.dist((-x, y), places[second]), first, second)
+        for first, (x, y) in enumerate(places)
+        for second in range(first, len(places))
+    )
+    order: dict[int, int] = {}
+    for _, _, first, second in pairs:
+        if first not in order and second not in order:
+            order |= {first: second, second: first}
+    return [order[index] for index in range(len(channels))]
 
 
 def _place(label: str) -> tuple[float, float] | None:

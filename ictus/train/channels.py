@@ -131,10 +131,8 @@ class Contrast:
 
     def separation(self, channels: Sequence[int]) -> float:
         rows = [2 * channel + band for channel in channels for band in (0, 1)]
-        difference = self._difference[rows]
-        return (
-            float(difference @ np.linalg.solve(self._spread[np.ix_(rows, rows)], difference)) ** 0.5
-        )
+        difference, spread = self._difference[rows], self._spread[np.ix_(rows, rows)]
+        return float(np.sqrt(difference @ np.linalg.solve(spread, difference)))
 
 
 def _log_envelopes(span: Span) -> Table:

@@ -68,7 +68,7 @@ class Examples:
         return self._windows(np.concatenate(halves))
 
     def review(self, firing_rates: FiringRates, epoch: int, epochs: int) -> None:
-        """Before each epoch: learn which windows the network gets wrong, if later draws depend on that."""
+        """Before each epoch: learn what the network gets wrong, if draws depend on that."""
 
 
 class ExamplesWithNegatives(Examples):

@@ -64,7 +64,7 @@ def _background(
 ) -> Signal:
     """Noise that falls with frequency, under rhythms and muscle tone of any strength."""
     hz = np.fft.rfftfreq(steps, 1 / rate_hz)
-    slope = rng.uniform(0.8, 1.4) if asleep else rng.uniform(0.3, 1.2)
+    slope = rng.uniform(0.8, 1.4) if asleep else rng.uniform(0.1, 1.2)
     floor = hz / (hz + 0.5) / (hz + 1) ** slope / (1 + (hz / 45) ** 2)
     alpha = _draw(rng, (0.3, 10)) * _bump(hz, rng.uniform(*(4, 7) if asleep else (8, 12)), 0.12)
     beta = _draw(rng, (0.1, 5)) * _bump(hz, rng.uniform(14, 30), rng.uniform(0.2, 0.6))
@@ -73,9 +73,10 @@ def _background(
         parts.append((floor.max() * _draw(rng, (0.01, 0.4)) * _bump(hz, 45, 0.9), 0.6))
     signal = np.zeros((channels, steps), np.float32)
     total = np.sqrt(sum(np.square(spectrum).sum() for spectrum, _ in parts))
+    lopsided = rng.uniform(0, 1.5)
     for spectrum, unevenness in parts:
         size = np.float32(np.linalg.norm(spectrum) / total)
-        signal += size * _noise(rng, channels, steps, spectrum, unevenness)
+        signal += size * _noise(rng, channels, steps, spectrum, lopsided * unevenness)
     return signal
 
 
