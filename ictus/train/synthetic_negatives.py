@@ -12,6 +12,7 @@ from ictus.train.spans import rescale
 PEOPLE = 256
 SECONDS = 32
 _ASLEEP = 4  # one in this many
+_ONE_SOURCE = 5  # one in this many has the same on every channel, as a bad reference gives
 
 _BACKGROUND_COUNTS = 100
 Range = tuple[float, float]
@@ -34,7 +35,7 @@ _ARTEFACTS = {
     "blink": _Artefact(8, (0.3, 0.8), (1.5, 4), 1.0, (1, 6)),
     "alpha": _Artefact(30, (1, 8), (8, 14), 0.1, (0.5, 2)),
     "slow waves": _Artefact(60, (2, 12), (1, 6), 0.5, (0.5, 2.5)),
-    "muscle": _Artefact(50, (1, 30), (25, 70), 0.8, (0.5, 6)),
+    "muscle": _Artefact(50, (1, 30), (18, 70), 0.8, (0.5, 6)),
     "movement": _Artefact(60, (1, 20), (0.3, 2), 1.2, (2, 30)),
     "loose electrode": _Artefact(200, (2, 30), (0.5, 8), 2.0, (5, 60)),
 }
@@ -55,6 +56,8 @@ def synthetic_negatives(channels: Sequence[str], rate_hz: float, seed: int) -> I
         for artefact in (_SLEEP if asleep else _ARTEFACTS).values():
             for _ in range(rng.poisson(restless * SECONDS / artefact.every_s)):
                 _add_burst(rng, signal, artefact, rate_hz)
+        if person % _ONE_SOURCE == 0:
+            signal[1:] = signal[0]
         counts = rescale(signal.T, _BACKGROUND_COUNTS, 0, 0)
         yield Stream(f"synthetic-{person}", counts, tuple(channels), rate_hz, 1.0, ())
 
@@ -85,7 +88,7 @@ def _add_burst(rng: np.random.Generator, signal: Signal, kind: _Artefact, rate_h
     size = 1 << steps.bit_length()  # quick to transform
     hz = np.fft.rfftfreq(size, 1 / rate_hz)
     spectrum = _bump(hz, min(_draw(rng, kind.centre_hz), hz[-1]), kind.octaves)
-    burst = _noise(rng, len(signal), size, spectrum, unevenness=0.5)[:, :steps]
+    burst = _noise(rng, len(signal), size, spectrum, rng.uniform(0, 0.8))[:, :steps]
     start = rng.integers(signal.shape[1] - steps)
     signal[:, start : start + steps] += _draw(rng, kind.size) * np.hanning(steps) ** 0.5 * burst
 
