@@ -83,7 +83,7 @@ class Baselines(System):
         self._recipe = recipe or Recipe()
 
     def settings(self) -> Mapping[str, Any]:
-        rule = ["caution", "false_alarms_per_hour", "synthetic_negatives"]
+        rule = ["caution", "margin_limit", "false_alarms_per_hour", "synthetic_negatives"]
         if self._recipe.synthetic_negatives:
             rule.append("seed")
         chosen = {key: getattr(self._recipe, key) for key in rule}

@@ -23,7 +23,7 @@ AFTER_SEIZURE_S = 60
 _NEAR_SHARE, _EVERYDAY_SHARE, _QUIET_SHARE = 0.38, 0.57, 0.05
 """Of the random seizure-free examples: from around seizures, days and negatives, quiet inputs."""
 _DAY_STEPS = 1 << 23
-_WORTH_SEARCHING = 1 << 20
+_WORTH_SEARCHING = 1 << 19
 _QUIET_GAINS = (0.25, 1.5)
 
 
@@ -59,7 +59,8 @@ class Everyday:
         low, high = self._gains
         wider = low * min(1, self._ordinary), high * max(1, self._ordinary)
         sources = [
-            Source(near, self._gains, _NEAR_SHARE),
+            # Its worst stretches are the seizures' own ends, which must not be unlearnt.
+            Source(near, self._gains, _NEAR_SHARE, reviewed=False),
             Source(days, self._gains, day_share, self._mirror),
             Source(negatives, wider, negatives_share, self._mirror),
             Source(find_spans(self._quiet), _QUIET_GAINS, _QUIET_SHARE),
@@ -70,7 +71,8 @@ class Everyday:
 
     def _all_own(self) -> Iterator[Span]:
         for stream in self._patient:
-            yield from by_class(find_spans([whole(stream)]))[0]
+            longer = tuple((start, end + AFTER_SEIZURE_S) for start, end in stream.seizures or ())
+            yield from by_class(find_spans([replace(whole(stream), seizures=longer)]))[0]
 
     def rehearse(self, rehearsal: Rehearsal) -> None:
         for stream in self._patient:

@@ -123,6 +123,12 @@ class Recipe:
     """
     caution: Share = 0.5
     """Where the alarm threshold lies in the range that suits: 0 alarms early, 1 rarely in error."""
+    margin_limit: Share = 1.0
+    """`caution` raises the threshold no further than this share of the median seizure's count.
+
+    Seizures that the network has not seen are weaker than those that it was trained on. With
+    `channels=auto` there is no limit: chosen channels flatter the negatives that chose them.
+    """
     false_alarms_per_hour: Annotated[Number | None, _within(0, 360), OR_NONE] = None
     """The most that the user accepts. None: 0.3 with negatives, else the rule of least cost."""
     synthetic_negatives: bool = False
@@ -202,7 +208,8 @@ PRESETS = {
             epoch_batches=10,
             patience=None,
             integer_share=0.2,
-            caution=0.3,
+            caution=0.4,
+            margin_limit=0.55,
             synthetic_negatives=True,
         ),
     )

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ictus.eeg.events import SAME_EVENT_S
 from ictus.errors import CheckFailed, InputError
 from ictus.golden.decoder import Decoder
-from ictus.train.recipe import Recipe
+from ictus.train.recipe import AUTO, Recipe
 
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.3
 CEILING = 0.8
@@ -110,15 +110,19 @@ class Peaks:
         accepted = accepted_rate(recipe, negatives=negatives)
         if accepted is None:
             return self.choose(recipe.caution)
-        return self.choose_for_rate(accepted, recipe.caution)
+        limit = 1 if recipe.channels == AUTO else recipe.margin_limit
+        return self.choose_for_rate(accepted, recipe.caution, limit)
 
-    def choose_for_rate(self, false_alarms_per_hour: float, caution: float) -> Alarm:
+    def choose_for_rate(
+        self, false_alarms_per_hour: float, caution: float, margin_limit: float = 1
+    ) -> Alarm:
         """`caution` of the way to the median seizure, from the lowest threshold that is accepted.
 
         The `CEILING` wins over the accepted rate, so that artefacts cannot silence the detector.
         """
         usual, too_low, seizure = self._levels(false_alarms_per_hour)
-        wanted = math.nextafter(too_low + caution * (seizure - too_low), math.inf)
+        wanted = too_low + caution * (seizure - too_low)
+        wanted = math.nextafter(min(wanted, max(too_low, margin_limit * seizure)), math.inf)
         threshold = min(wanted, usual + CEILING * (seizure - usual))
         release = usual + RELEASE * (threshold - usual)
         if self._counts:

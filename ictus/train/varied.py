@@ -50,6 +50,8 @@ class Source:
     """Of the seizure-free windows that are drawn at random, relative to the other sources."""
     mirror: Sequence[int] | None = None
     """Each channel's place on a mirrored head, if half of the windows are to be shown so."""
+    reviewed: bool = True
+    """Whether the network's mistakes in it are looked for, and shown more often."""
 
 
 class VariedExamples:
@@ -125,7 +127,7 @@ class VariedExamples:
             self._search(self._unsearched, firing_rates)
         if not epoch or epoch % _REVIEW_EPOCHS:
             return
-        tried = self._normal(_CANDIDATES)
+        tried = self._normal(_CANDIDATES, reviewing=True)
         probes = [self._moved(tried, side * _NEARBY_STEPS // 2) for side in (-1, 1)]
         rates = np.mean([firing_rates(self._batch(each)) for each in probes], 0, dtype=np.float64)
         worst = np.argsort(-rates, kind="stable")[:_KEPT]
@@ -175,8 +177,9 @@ class VariedExamples:
             windows["envelope"][rng.random(number) < 0.5] = by_channel[list(source.mirror)].ravel()
         return windows
 
-    def _normal(self, number: int) -> Windows:
-        rng, shares = self._rng, np.array([source.share for source in self._sources])
+    def _normal(self, number: int, *, reviewing: bool = False) -> Windows:
+        rng = self._rng
+        shares = np.array([s.share if s.reviewed or not reviewing else 0 for s in self._sources])
         numbers = rng.multinomial(number, shares / shares.sum())
         windows = np.concatenate([self._random(which, n) for which, n in enumerate(numbers)])
         lot, shifts = rng.random((number, 1)), windows["shift"]
