@@ -20,7 +20,18 @@ from ictus.errors import IctusWarning, InputError
 from ictus.golden import BandsEncoder
 from ictus.train.negatives import as_negative, gain_to_ordinary, negatives_for
 from ictus.train.recipe import AUTO, Recipe
-from ictus.train.spans import LEAD_STEPS, Span, by_class, find_spans, rescale, spread_over
+from ictus.train.spans import (
+    LEAD_STEPS,
+    Span,
+    by_class,
+    chunks_of,
+    find_spans,
+    rescale,
+    spread_over,
+)
+
+STANDS_OUT = 2
+"""Seizures that lie fewer standard deviations than this from the rest are faint."""
 
 _SAMPLED_RECORDS = 16
 _NEARLY_ALL_PAIRS = 16
@@ -109,6 +120,32 @@ def choose_channels(
     if set(DEFAULT_CHANNELS) <= set(names):
         default = round(contrast.separation([*map(names.index, DEFAULT_CHANNELS)]), 2)
     return ChannelChoice(tuple(names[i] for i in chosen), tuple(separations), len(names), default)
+
+
+def warn_if_faint(patient: Sequence[Stream], negatives: Sequence[Stream]) -> None:
+    """By the measure of `choose_channels`, on the channels that were given."""
+    rate_hz, channels = patient[0].rate_hz, patient[0].channels
+
+    def beginnings(spans: Sequence[Span], seconds: int, most: int) -> list[Span]:
+        steps = round(seconds * rate_hz)
+        return [replace(s, stop=min(s.stop, s.start + steps)) for s in spread_over(spans, most)]
+
+    normal, seizures = by_class(find_spans(patient), 2 * LEAD_STEPS)
+    if not normal or not seizures:
+        return
+    parts = [part for span in normal for part in chunks_of(span, round(_NORMAL_S * rate_hz))]
+    contrast = Contrast(
+        beginnings(seizures, _SEIZURE_S, _MOST_SEIZURES),
+        spread_over(parts, _MOST_NORMAL),
+        beginnings(find_spans(spread_over(negatives, _MOST_NEGATIVES)), _NORMAL_S, _MOST_NEGATIVES),
+        gain_to_ordinary(patient),
+    )
+    if contrast.separation(range(len(channels))) < STANDS_OUT:
+        message = (
+            f"the seizures do not stand out on {', '.join(channels)}, so some may be missed; "
+            "if the records have other channels, try --channels auto"
+        )
+        warnings.warn(message, IctusWarning, stacklevel=3)
 
 
 class Contrast:

@@ -19,10 +19,11 @@ from ictus.quant.comparison import SideBySide
 from ictus.run.engine import Encoding, walk
 from ictus.run.fit import signal_profile
 from ictus.train.calibration import calibrate
+from ictus.train.channels import warn_if_faint
 from ictus.train.everyday import AFTER_SEIZURE_S, Everyday, check_quiet
 from ictus.train.examples import Examples, ExamplesWithNegatives
 from ictus.train.negatives import Negatives, negatives_for
-from ictus.train.recipe import MIN_TRAINING_WINDOW, Recipe
+from ictus.train.recipe import AUTO, MIN_TRAINING_WINDOW, Recipe
 from ictus.train.rehearsal import Rehearsal
 from ictus.train.spans import MAX_STEPS, Span, by_class, find_spans, set_aside, thin
 from ictus.train.threshold import WINDOWS, Alarm, accepted_rate, choose_window
@@ -94,6 +95,8 @@ def train(
         )
     others = list(negatives_for(everything, negatives, recipe))
     everyday = Everyday(everything, others, recipe) if isinstance(encoder, BandsEncoder) else None
+    if everyday and recipe.channels != AUTO:
+        warn_if_faint(everything, others)
     float_layers, fit = _fit(spans, held, others, everyday, encoder, window, recipe)
     layers = quantize(float_layers, weight_bits=recipe.weight_bits)
 

@@ -126,8 +126,7 @@ class Recipe:
     margin_limit: Share = 1.0
     """`caution` raises the threshold no further than this share of the median seizure's count.
 
-    Seizures that the network has not seen are weaker than those that it was trained on. With
-    `channels=auto` there is no limit: chosen channels flatter the negatives that chose them.
+    Seizures that the network has not seen are weaker than those that it was trained on.
     """
     false_alarms_per_hour: Annotated[Number | None, _within(0, 360), OR_NONE] = None
     """The most that the user accepts. None: 0.3 with negatives, else the rule of least cost."""
@@ -209,7 +208,7 @@ PRESETS = {
             patience=None,
             integer_share=0.2,
             caution=0.4,
-            margin_limit=0.55,
+            margin_limit=0.65,
             synthetic_negatives=True,
         ),
     )

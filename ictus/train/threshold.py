@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ictus.eeg.events import SAME_EVENT_S
 from ictus.errors import CheckFailed, InputError
 from ictus.golden.decoder import Decoder
-from ictus.train.recipe import AUTO, Recipe
+from ictus.train.recipe import Recipe
 
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.3
 CEILING = 0.8
@@ -110,8 +110,7 @@ class Peaks:
         accepted = accepted_rate(recipe, negatives=negatives)
         if accepted is None:
             return self.choose(recipe.caution)
-        limit = 1 if recipe.channels == AUTO else recipe.margin_limit
-        return self.choose_for_rate(accepted, recipe.caution, limit)
+        return self.choose_for_rate(accepted, recipe.caution, recipe.margin_limit)
 
     def choose_for_rate(
         self, false_alarms_per_hour: float, caution: float, margin_limit: float = 1

@@ -22,7 +22,7 @@ _PER_OCTAVE = 16
 _SIZES = 256
 _LOGARITHM = np.rint(_PER_OCTAVE * np.log2(np.arange(SAMPLE_MAX + 1).clip(1))).astype(np.uint8)
 
-_DEAD_SHARE = _FADED_SHARE = 0.1
+_DEAD_SHARE, _FADED_SHARE = 0.2, 0.1
 """Of the seizure-free windows: those with one flat channel, and those that fade toward silence."""
 _FADED_OCTAVES = 5
 
