@@ -46,7 +46,11 @@ class RecipeOptions:
         list[str] | None, option("--set KEY=VALUE", "Any setting of the detector; may be repeated.")
     ] = None
     channels: Annotated[
-        str | None, option("--channels A,B", "Default: F7-T7, T7-P7, F8-T8 and T8-P8.")
+        str | None,
+        option(
+            "--channels A,B",
+            "Default: F7-T7, T7-P7, F8-T8 and T8-P8. auto chooses four for the patient.",
+        ),
     ] = None
     seed: SeedOption = 0
     false_alarms: Annotated[

@@ -75,8 +75,29 @@ _TABLES = {
             "same_events": ("same events within 1 s", ""),
         },
     ),
+    "everyday": (
+        "The wearable preset: false alarms an hour as recorded, then at the patient's amplitude",
+        {
+            "name": ("", ""),
+            "found": ("found", ".3g"),
+            "seizures": ("of", ""),
+            "median_delay_s": ("median delay, s", ".1f"),
+            "window_s": ("window, s", ".1f"),
+            "untrained_folds": ("not trained", ""),
+            **{
+                f"{amplitude}_{key}": column
+                for amplitude in ("recorded", "matched")
+                for key, column in (
+                    ("awake_per_hour", ("awake", ".2f")),
+                    ("sleep_per_hour", ("sleep", ".2f")),
+                    ("day_per_hour", ("day", ".2f")),
+                    ("alarm_share", ("most in alarm", ".2%")),
+                )
+            },
+        },
+    ),
 }
-_ON_RECORDS = ("wearable", "disturbances")
+_ON_RECORDS = ("wearable", "disturbances", "everyday")
 _BY_DEFAULT = ("training", "golden", "rtl")
 
 
@@ -86,14 +107,20 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[NAME]...",
-            help="training, golden and rtl (the default), networks, wearable, disturbances, or "
-            "long-record, which writes up to 2 GB of scratch files.",
+            help="training, golden and rtl (the default), networks, wearable, disturbances, "
+            "everyday, or long-record, which writes up to 2 GB of scratch files.",
         ),
     ] = None,
     data: Annotated[
-        Path | None, option("--data", "Labelled recordings, for wearable and disturbances.")
+        list[Path] | None,
+        option("--data", "Labelled recordings, for wearable, disturbances and everyday."),
     ] = None,
-    negatives: Annotated[Path | None, option("--negatives", "Their negatives.")] = None,
+    negatives: Annotated[list[Path] | None, option("--negatives", "Their negatives.")] = None,
+    test_negatives: Annotated[
+        list[Path] | None, option("--test-negatives", "Those that everyday is tested on.")
+    ] = None,
+    channels: Annotated[str | None, option("--channels", "Their channels, or auto.")] = None,
+    seeds: Annotated[int, option("--seeds", "How many everyday tries.", min=1)] = 1,
     rate_hz: Annotated[float | None, option("--rate", "Their models' sample rate.")] = None,
     quick: Annotated[
         bool, option("--quick", "Small sizes: shows that it runs, not how fast.")
@@ -104,44 +131,70 @@ def command(
     for name in names or ():
         if name not in _TABLES:
             raise InputError(f"there is no benchmark {name!r}; choose from {', '.join(_TABLES)}")
-    if (data or negatives or rate_hz) and not set(names or ()) & set(_ON_RECORDS):
-        raise InputError(f"--data, --negatives and --rate are for {' and '.join(_ON_RECORDS)}")
+    if (data or negatives or rate_hz or channels) and not set(names or ()) & set(_ON_RECORDS):
+        raise InputError(
+            f"--data, --negatives, --channels and --rate are for {', '.join(_ON_RECORDS)}"
+        )
+    if (test_negatives or seeds > 1) and "everyday" not in (names or ()):
+        raise InputError("--test-negatives and --seeds are for everyday")
+    settings: dict[str, Any] = {"rate_hz": rate_hz, "channels": channels}
     steps, results = 64 if quick else 2048, {}
     for name in dict.fromkeys(names or _BY_DEFAULT):
         if name in _ON_RECORDS:
-            rows = _run_on_records(name, data, negatives, rate_hz, quick)
+            rows = _run_on_records(name, (data, negatives, test_negatives), settings, seeds, quick)
         else:
             rows = _run(name, steps, quick)
         results[name.replace("-", "_")] = rows
         if not as_json:
             title, columns = _TABLES[name]
-            cells = [[format(row[key], form) for key, (_, form) in columns.items()] for row in rows]
+            cells = [[_cell(row[key], form) for key, (_, form) in columns.items()] for row in rows]
             print_table(cells, [head for head, _ in columns.values()], title.format(steps=steps))
     if as_json:
         print_json(results)
 
 
+def _cell(value: Any, form: str) -> str:
+    return "" if value is None else format(value, form)
+
+
 def _run_on_records(
-    name: str, data: Path | None, negatives: Path | None, rate_hz: float | None, quick: bool
+    name: str,
+    given: tuple[list[Path] | None, ...],
+    settings: dict[str, Any],
+    seeds: int,
+    quick: bool,
 ) -> list[dict[str, Any]]:
     """Synthetic recordings stand in for those that are not given."""
     from ictus.bench.disturbances import disturbances
+    from ictus.bench.everyday import everyday
     from ictus.bench.wearable import wearable_costs
-    from ictus.eeg import find_records
+    from ictus.eeg import Record, find_records
     from ictus.eeg.synthetic import write_patient
     from ictus.train import preset
 
-    settings: dict[str, Any] = {"rate_hz": rate_hz} | ({"epochs": 10} if quick else {})
+    data, negatives, test_negatives = given
+    settings = settings | ({"epochs": 10} if quick else {})
     people, seconds = (1, 120) if quick else (36, 600)
     with tempfile.TemporaryDirectory(prefix="ictus-") as folder:
-        data = data or write_patient(folder, records=2 if quick else 3, duration_s=seconds)
-        negatives = negatives or write_patient(
-            folder, "others", seed=1, records=people, duration_s=seconds, seizure_free=people
-        )
-        records, others = (find_records([path]).records for path in (data, negatives))
+
+        def others(paths: list[Path] | None, seed: int) -> tuple[Record, ...]:
+            sizes: dict[str, Any] = {
+                "records": people,
+                "duration_s": seconds,
+                "seizure_free": people,
+            }
+            made = paths or [write_patient(folder, f"others{seed}", seed=seed, **sizes)]
+            return find_records(made).records
+
+        data = data or [write_patient(folder, records=2 if quick else 3, duration_s=seconds)]
+        records, recipe = find_records(data).records, preset("wearable", **settings)
         if name == "wearable":
-            return wearable_costs(records, others, **settings)
-        return disturbances(records, others, preset("wearable", **settings))
+            return wearable_costs(records, others(negatives, 1), **settings)
+        if name == "disturbances":
+            return disturbances(records, others(negatives, 1), recipe)
+        # Without negatives, this is the detector that a newcomer gets.
+        learnt = others(negatives, 1) if negatives else ()
+        return everyday(records, learnt, others(test_negatives, 2), recipe, seeds)
 
 
 def _run(name: str, steps: int, quick: bool) -> list[dict[str, Any]]:

@@ -34,10 +34,12 @@ def command(
     from ictus.boards.programming import BITSTREAM_FILE, IMAGE_FILE, REPORT_FILE
     from ictus.files import check_writable, whole_folder
     from ictus.hw.link.protocol import DEFAULT_BAUD
+    from ictus.run.quiet import warn_of_alarms_without_eeg
     from ictus.sim.energy import estimate_energy
 
     check_writable(output, folder=True)
     detector = load_fpga_model(model)
+    warn_of_alarms_without_eeg(detector, model)
     files: dict[str, bytes] = {}
     extra: dict[str, Any] = {}
     if find_target(target).firmware:

@@ -59,9 +59,11 @@ def _run_fpga(
     from ictus.run.classify import warn_of_classifier
     from ictus.run.detection import detect, trace_arrays
     from ictus.run.engine import open_engine
+    from ictus.run.quiet import warn_of_alarms_without_eeg
 
     detector = load_fpga_model(model)
     warn_of_classifier(detector)
+    warn_of_alarms_without_eeg(detector, model)
     feed = reading.feed(detector, path, outputs.files)
     found = detect(feed, open_engine(engine, feed.model), keep_trace=bool(outputs.trace))
     result = {

@@ -48,12 +48,14 @@ def command(
     from ictus.eeg.events import events_tsv, merged
     from ictus.run.classify import warn_of_classifier
     from ictus.run.detection import replay, trace_arrays
+    from ictus.run.quiet import warn_of_alarms_without_eeg
     from ictus.run.sparsity import sparsity_json
     from ictus.sim.engines import connect
 
     refuse_overwriting(outputs.files, [model, recording, reading.labels])
     detector = load_fpga_model(model)
     warn_of_classifier(detector)
+    warn_of_alarms_without_eeg(detector, model)
     feed = reading.feed(detector, recording, outputs.files)
     stream = feed.read()
     with connect(port, feed.model, wire.link, wire.baud, target) as board:

@@ -37,7 +37,10 @@ def command(
     overflow: Annotated[str | None, option("--overflow HOW", "saturate (default) or wrap.")] = None,
     no_bias: Annotated[bool, option("--no-bias", "Neurons without a bias.")] = False,
     window: Annotated[
-        int | None, option("--window STEPS", "What the alarm counts over. Default: 4096.")
+        int | None,
+        option(
+            "--window STEPS", "What the alarm counts over. Default: 4096; wearable chooses its own."
+        ),
     ] = None,
     model: ReferenceOption = None,
     reading: ReadOptions,
@@ -91,9 +94,11 @@ def command(
     if model is None:
         from ictus.files import write_file
         from ictus.golden import model_to_json
+        from ictus.run.quiet import warn_of_alarms_without_eeg
 
         trained = training.train_on_records(records, recipe, negatives=others.records)
         write_file(output, model_to_json(trained.model))
+        warn_of_alarms_without_eeg(trained.model, output)
         result, rows = _describe(trained), _rows(trained)
         skipped += trained.skipped
     else:
@@ -126,6 +131,7 @@ def _describe(trained: "Training") -> dict[str, Any]:
         "seed": model.provenance["seed"],
         "records": model.provenance["records"],
         "channels": model.channels,
+        "channel_choice": model.provenance.get("channel_choice"),
         "sample_rate_hz": model.sample_rate_hz,
         "microvolts_per_count": model.microvolts_per_count,
         "encoder": model.encoder.kind,
@@ -151,6 +157,7 @@ def _rows(trained: "Training") -> list[tuple[str, str]]:
         ("records", _shown(model.provenance["records"])),
         ("negatives", against if negatives["recordings"] else "none"),
         ("channels", f"{', '.join(model.channels)} at {model.sample_rate_hz:g} Hz"),
+        *_choice_rows(model.provenance.get("channel_choice")),
         ("network", f"{model.encoder.kind}, {'-'.join(map(str, model.sizes))}"),
         ("parameters", f"{model.parameters}"),
         ("training", f"{trained.fit.epochs} epochs, loss {trained.fit.loss:.4f}"),
@@ -170,6 +177,19 @@ def _rows(trained: "Training") -> list[tuple[str, str]]:
             f"{alarm.false_stretches} of {alarm.normal_stretches} seizure-free stretches",
         ),
     ]
+
+
+def _choice_rows(choice: dict[str, Any] | None) -> list[tuple[str, str]]:
+    if choice is None:
+        return []
+    steps = zip(choice["channels"], choice["separations"], strict=True)
+    why = (
+        f"of {choice['candidates']}, these set the seizures furthest apart from the rest. In "
+        f"standard deviations: {', then '.join(f'{far:.1f} with {name}' for name, far in steps)}"
+    )
+    if (default := choice["default_separation"]) is not None:
+        why += f". The temporal four give {default:.1f}"
+    return [("why these channels", why)]
 
 
 def _shown(value: Any) -> str:
