@@ -41,12 +41,22 @@ class RealData:
 
     root: Path | None
 
+    def excerpts(self):
+        """The path of each CHB-MIT excerpt. They may lie in several folders, named chbmit*."""
+        __tracebackhide__ = True
+        found = {
+            e: self.root and min(self.root.glob(f"chbmit*/{e.name}"), default=None)
+            for e in cut_list()
+        }
+        if not all(found.values()):
+            pytest.skip("needs all the CHB-MIT excerpts: run `make data`")
+        return {excerpt: path.resolve() for excerpt, path in found.items()}
+
     def __truediv__(self, below):
         __tracebackhide__ = True
         name = Path(below).parts[0]
         if name == "chbmit":
-            if not (self.root and all((self.root / name / e.name).exists() for e in cut_list())):
-                pytest.skip("needs all the CHB-MIT excerpts: run `make data`")
+            self.excerpts()
         elif not (self.root and (self.root / name).is_dir()):
             place = self.root or "data"
             pytest.skip(f"needs {place}/{name}, which `make data` cannot fetch: see docs/data.md")

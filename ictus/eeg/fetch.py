@@ -26,7 +26,7 @@ CHBMIT_URL = "https://physionet.org/files/chbmit/1.0.0"
 EEGMMIDB_URL = "https://physionet.org/files/eegmmidb/1.0.0"
 SUMS = "SHA256SUMS.txt"
 SEIZURE_LIST = "RECORDS-WITH-SEIZURES"
-PUBLISHED_SUMS = "543c1e75edb0fb8e0ad16990bb57dc3ebb6ca972ee3f131ce63a14013f56afd4"
+PUBLISHED_SUMS = "bc1b38ddbe5fac5f56f3455777792d48698d8adbb3b19fec7baa4ee31dd2bfce"
 """The SHA-256 of PhysioNet's checksums of the cut list's records, joined by spaces."""
 _LARGEST_EXCERPT_BYTES = 8 << 20
 _EEGMMIDB_RUNS = range(1, 15)

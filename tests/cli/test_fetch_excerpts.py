@@ -201,7 +201,7 @@ def test_bad_use(run, ictus, server):
 
 def test_the_cut_list_has_the_published_size():
     listed = cut_list()
-    assert (len(listed), sum(len(excerpt.seizures) for excerpt in listed)) == (39, 43)
+    assert (len(listed), sum(len(excerpt.seizures) for excerpt in listed)) == (59, 67)
     assert all(0 <= a < b <= e.duration_s for e in listed for a, b in e.seizures)
 
 
@@ -221,8 +221,8 @@ def test_the_cut_list_agrees_with_the_databases_own_lists(data):
 
 
 def test_each_real_excerpt_passes_a_count_off_but_not_a_sample_late(data, tmp_path):
-    for excerpt in cut_list():
-        content = (data / "chbmit" / excerpt.name).read_bytes()
+    for excerpt, path in data.excerpts().items():
+        content = path.read_bytes()
         header, table = split(content)
         for samples, passes in ((near(table), True), (np.roll(table, 1), False)):
             (tmp_path / "x.edf").write_bytes(content[: header.data_start] + samples.tobytes())

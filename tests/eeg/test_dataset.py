@@ -15,9 +15,9 @@ def make(tmp_path, write_edf):
 
 
 def test_real_folders(data):
-    records = find_records(data / "chbmit").records
-    assert (len(records), len({record.patient for record in records})) == (39, 9)
-    assert sum(len(record.seizures) for record in records) == 43
+    records = find_records(data.excerpts().values()).records
+    assert (len(records), len({record.patient for record in records})) == (59, 12)
+    assert sum(len(record.seizures) for record in records) == 67
     assert pickle.loads(pickle.dumps(records[0])).open().seizures == ((51, 91),)
 
 

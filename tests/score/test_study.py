@@ -192,7 +192,8 @@ def test_an_unwritable_cache_costs_only_the_resuming(patient, tmp_path):
 
 
 def test_baselines_on_the_excerpts_match_an_independent_experiment(data):
-    mean = evaluate(data / "chbmit", Baselines(), jobs=1, baselines=False).means
+    nine = [p for e, p in data.excerpts().items() if e.patient not in ("chb06", "chb13", "chb16")]
+    mean = evaluate(nine, Baselines(), jobs=1, baselines=False).means
     found = {name: round(metrics.values["window_auc"], 3) for name, metrics in mean.items()}
     assert found == {"amplitude": 0.831, "line-length": 0.703, "lagged-difference": 0.847}
     assert mean["amplitude"].values["specificity"] is None

@@ -85,9 +85,9 @@ def test_the_rtl_reproduces_syntzulus_own(syntzulu):
 def test_every_real_record_matches(data, kind, target):
     model = random_model(2, kind)
     channels = ("F7-T7", "T7-P7", "F8-T8", "T8-P8")
-    streams = (r.open().stream(channels) for r in find_records([data / "chbmit"]).records)
+    streams = (r.open().stream(channels) for r in find_records(data.excerpts().values()).records)
     result = verify(model, streams, target)
-    assert (len(result.records), result.mismatches) == (39, 0), result.first_mismatch
+    assert (len(result.records), result.mismatches) == (59, 0), result.first_mismatch
 
 
 @pytest.mark.slow

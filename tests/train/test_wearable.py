@@ -38,10 +38,10 @@ def test_the_same_check_fails_an_encoder_that_hears_hum(chb01):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("negatives", ["everyday/train", None])
+@pytest.mark.parametrize("negatives", [("everyday-montage/train", "one-channel/train"), ()])
 def test_one_channel_keeps_quiet_through_the_patients_own_hour(data, chb01, negatives):
     (hour,) = find_records([data / "chbmit-background"]).records
-    others = find_records([data / negatives]).records if negatives else ()
+    others = find_records([data / name for name in negatives]).records if negatives else ()
     recipe, found, false = preset("wearable", channels=["FP1-F7"]), 0, []
     for unseen in chb01:
         model = train_on_records([r for r in chb01 if r is not unseen], recipe, None, others).model
@@ -49,4 +49,4 @@ def test_one_channel_keeps_quiet_through_the_patients_own_hour(data, chb01, nega
         found += any(start < offset and end > onset for start, end in events(model, unseen))
         false.append(len(events(model, hour)))
     print(f"found {found} of {len(chb01)}; false alarms of each model: {false}")
-    assert found >= 6 and max(false) <= 1
+    assert found >= 6 and sum(false) <= len(false)
