@@ -101,7 +101,7 @@ def _spikingjelly(learner: Learner, windows: Batch) -> Step:
 def _jax(learner: Learner, windows: Batch) -> Step:
     from ictus.bench.jax_scan import jax_step
 
-    targets = learner.targets(len(windows.starts)).numpy()
+    targets = learner.targets.numpy()
     return jax_step(learner.network.float_layers(), windows.spikes(), targets, _RATE)
 
 

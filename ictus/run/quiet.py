@@ -40,7 +40,7 @@ def quiet_inputs(
         alive = np.array([[other != name] for other in channels])
         signals[f"background with {name} flat"] = background * alive
     for name, microvolts in signals.items():
-        counts = np.rint((microvolts.T + offset_uv) / microvolts_per_count)
+        counts = np.rint((microvolts.T + np.asarray(offset_uv)) / microvolts_per_count)
         samples = counts.clip(SAMPLE_MIN, SAMPLE_MAX).astype(np.int16, order="C")
         yield Stream(name, samples, channels, rate_hz, microvolts_per_count, ())
 

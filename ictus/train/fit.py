@@ -51,7 +51,7 @@ class Learner:
 
     def __init__(self, network: SpikingNetwork, recipe: Recipe) -> None:
         self.network, self._recipe = network, recipe
-        self._goal = self._targets_and_scales(recipe.batch).unbind()
+        self.targets, self._scales = self._targets_and_scales(recipe.batch)
         self._moments = [torch.zeros_like(network.values) for _ in range(2)]
         self._steps = torch.zeros(())
 
@@ -63,7 +63,7 @@ class Learner:
 
     def learn(self, rates: torch.Tensor, learning_rate: float) -> float:
         """One step, from the firing rates of a batch. Gives the loss."""
-        loss = _squared_error(rates, *self._goal)
+        loss = _squared_error(rates, self.targets, self._scales)
         loss.backward()
         first, second = self._moments
         adam(

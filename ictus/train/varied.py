@@ -129,7 +129,7 @@ class VariedExamples:
             return
         tried = self._normal(_CANDIDATES, reviewing=True)
         probes = [self._moved(tried, side * _NEARBY_STEPS // 2) for side in (-1, 1)]
-        rates = np.mean([firing_rates(self._batch(each)) for each in probes], 0, dtype=np.float64)
+        rates = np.array([firing_rates(self._batch(each)) for each in probes], np.float64).mean(0)
         worst = np.argsort(-rates, kind="stable")[:_KEPT]
         self._remember(tried[worst], rates[worst])
 
@@ -183,7 +183,10 @@ class VariedExamples:
         numbers = rng.multinomial(number, shares / shares.sum())
         windows = np.concatenate([self._random(which, n) for which, n in enumerate(numbers)])
         lot, shifts = rng.random((number, 1)), windows["shift"]
-        shifts -= (lot < _FADED_SHARE) * rng.integers(_FADED_OCTAVES * _PER_OCTAVE, size=lot.shape)
+        # A loud artefact can fade into the very image of a seizure, which a review would dwell on.
+        if not reviewing:
+            faded = lot[:, 0] < _FADED_SHARE
+            shifts[faded] -= rng.integers(_FADED_OCTAVES * _PER_OCTAVE, size=(faded.sum(), 1))
         channel = np.arange(self._rows) // self._encoder.rows_per_channel
         dead = channel == rng.integers(self._encoder.channels, size=lot.shape)
         shifts[dead & (lot > 1 - _DEAD_SHARE)] = -_SIZES
