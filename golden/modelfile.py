@@ -172,6 +172,16 @@ def load_model(path: str | os.PathLike[str]) -> Model:
         raise InputError(f"{path}: {error}") from error
 
 
+def is_model_file(path: Path) -> bool:
+    """Whether it says that it is one, valid or not."""
+    try:
+        if not path.is_file() or path.stat().st_size > MAX_FILE_BYTES:
+            return False
+        return bool(json.loads(path.read_bytes())["format"] == FORMAT)
+    except (OSError, ValueError, KeyError, TypeError, RecursionError):
+        return False
+
+
 def model_from_json(content: str | bytes) -> Model:
     """Validate the text of a model file.
 

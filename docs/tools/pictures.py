@@ -12,6 +12,7 @@ from PIL import Image
 
 from ictus.eeg import find_records
 from ictus.errors import exit_on_error
+from ictus.report.plots import record_figure
 from ictus.run.feed import stream_for
 from ictus.train import preset, train_on_records
 
@@ -39,7 +40,7 @@ def main(patient: Annotated[Path, typer.Argument()] = Path("data/chbmit/chb01"))
     unseen, *others = find_records(patient).records
     wearable, paper = (train_on_records(others, preset(n)).model for n in ("wearable", "paper"))
     run = signals.Run(wearable, stream_for(wearable, unseen))
-    save(signals.overview(run), "overview.png")
+    save(record_figure(wearable, run.stream), "overview.png")
     save(signals.levels(run), "levels.png")
     save(signals.neuron(run), "neuron.svg")
     stream = stream_for(paper, unseen)

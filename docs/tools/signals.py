@@ -35,44 +35,6 @@ def _title(axes: Any, text: str) -> None:
     axes.set_title(text, loc="left", fontsize=9, fontweight="bold")
 
 
-def overview(run: Run) -> Figure:
-    figure, (eeg, levels, spikes, count) = _rows([1.2, 1.1, 0.9, 1.2], 4.7)
-    seconds, channels, end = run.seconds, run.model.channels, run.stream.duration_s
-    offsets = -700 * np.arange(len(channels))
-    eeg.plot(seconds, run.microvolts + offsets, color=INK, linewidth=0.25)
-    eeg.set_yticks(offsets, channels)
-    _title(eeg, f"1. EEG of {run.stream.name}, with the labelled seizure shaded")
-
-    level = run.inputs.reshape(len(seconds), -1, run.encoder.levels).argmax(axis=2)
-    shown = {"aspect": "auto", "interpolation": "nearest"}
-    levels.imshow(level.T, cmap="Blues", extent=(0, end, len(channels), 0), **shown)
-    levels.set_yticks(np.arange(len(channels)) + 0.5, channels)
-    _title(levels, "2. Levels of each channel's slow and fast band (darker is higher)")
-
-    fired, block = np.hstack(run.layers.spikes), 32
-    rates = fired[: len(fired) // block * block].reshape(-1, block, fired.shape[1]).mean(axis=1)
-    hidden = fired.shape[1] - 1
-    spikes.imshow(rates.T, cmap="Greys", vmin=0, extent=(0, end, hidden + 1, 0), **shown)
-    spikes.axhline(hidden, color=RED, linewidth=0.6)
-    spikes.set_yticks([hidden / 2, hidden + 0.5], [f"{hidden} hidden", "output"])
-    _title(spikes, "3. Spikes of the neurons (darker is more often)")
-
-    count.plot(seconds, run.trace.count, color=BLUE)
-    for name, value in zip(("alarm threshold", "release"), run.model.thresholds, strict=True):
-        count.axhline(value, color=INK, linewidth=0.7, linestyle="--")
-        count.annotate(name, (1, value), (0, 2), textcoords="offset points")
-    top = 1.15 * run.trace.count.max()
-    for start, stop in run.stream.events(run.trace.alarm):
-        count.plot([start, stop], [top, top], color=RED, linewidth=5, solid_capstyle="butt")
-        count.text(stop + 1, top, "alarm", color=RED, va="center", fontweight="bold")
-    count.set(xlim=(0, end), ylim=(0, 1.1 * top), xlabel="seconds")
-    window_s = run.model.window / run.stream.rate_hz
-    _title(count, f"4. Count of the output spikes in the last {window_s:g} s")
-    for axes in (eeg, count):
-        axes.axvspan(*run.seizure, color=SHADE, zorder=0)
-    return figure
-
-
 def levels(run: Run, channel: int = 2) -> Figure:
     """One channel's slow band, around the seizure's onset."""
     figure, (eeg, envelope, spikes) = _rows([0.8, 1.3, 1], 4.4)

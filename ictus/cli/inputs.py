@@ -1,5 +1,6 @@
 """What commands read: models and recordings, and the options that describe recordings."""
 
+import shlex
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
@@ -120,6 +121,18 @@ def is_reference_model(path: Path) -> bool:
     with path.open("rb") as file:
         start = file.read(9)
     return start[4:] == b"\0\0\0\0{"
+
+
+def refuse_models(data: Iterable[Path]) -> None:
+    """As an unreadable recording, a model would only be skipped, and another be trained."""
+    from ictus.golden.modelfile import is_model_file
+
+    for path in data:
+        if is_reference_model(path) or is_model_file(path):
+            raise InputError(
+                f"{path} is a model, and this command trains its own; to score that model, use "
+                f"`ictus score {shlex.quote(str(path))} DATA`"
+            )
 
 
 def load_fpga_model(path: Path) -> "Model":

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ictus.cli.inputs import ReadOptions
 from ictus.cli.options import option, split_list
+from ictus.cli.output import print_json, print_table
 from ictus.errors import InputError
+from ictus.files import check_writable
 
 if TYPE_CHECKING:
     from ictus.eeg import Dataset
@@ -25,6 +27,13 @@ NegativesOption = Annotated[
     option(
         "--negatives DATA",
         "Other people's seizure-free recordings, to train against; may be repeated.",
+    ),
+]
+BackgroundOption = Annotated[
+    list[Path] | None,
+    option(
+        "--background DATA",
+        "Seizure-free recordings on which false alarms are counted; may be repeated.",
     ),
 ]
 ReferenceOption = Annotated[
@@ -95,6 +104,7 @@ def find_others(paths: list[Path] | None, flag: str, reading: ReadOptions) -> "D
 
 
 class SplitName(StrEnum):
+    all = "all"
     record = "record"
     time = "time"
     patient = "patient"
@@ -102,21 +112,12 @@ class SplitName(StrEnum):
 
 
 @dataclass(frozen=True)
-class StudyOptions:
-    split: Annotated[
-        SplitName | None,
-        option(
-            "--split",
-            "Leave out one record (the default), train on the past only, leave out one patient "
-            "(the default for eesnn), or follow the Bonn protocol (the default for Bonn files).",
-        ),
-    ] = None
-    negatives: NegativesOption = None
+class TestOptions:
     test_negatives: Annotated[
         list[Path] | None,
         option(
             "--test-negatives DATA",
-            "Yet other people's, over which every fold's detector is run; may be repeated.",
+            "Other people's recordings, over which every detector is run; may be repeated.",
         ),
     ] = None
     jobs: Annotated[
@@ -132,13 +133,93 @@ class StudyOptions:
     def keywords(self, reading: ReadOptions) -> dict[str, Any]:
         """Those of `evaluate`."""
         return {
-            "split": self.split and self.split.value,
-            "negatives": find_others(self.negatives, "--negatives", reading),
             "test_negatives": find_others(self.test_negatives, "--test-negatives", reading),
             "jobs": self.jobs,
             "scheduler": self.scheduler,
             "resume": not self.fresh,
         }
+
+
+@dataclass(frozen=True)
+class StudyOptions(TestOptions):
+    split: Annotated[
+        SplitName | None,
+        option(
+            "--split",
+            "Test all records, seizure-free ones too; leave out one record with a seizure (the "
+            "default); train on the past only; leave out one patient (the default for eesnn); or "
+            "follow the Bonn protocol (the default for Bonn files).",
+        ),
+    ] = None
+    negatives: NegativesOption = None
+
+    def keywords(self, reading: ReadOptions) -> dict[str, Any]:
+        return super().keywords(reading) | {
+            "split": self.split and self.split.value,
+            "negatives": find_others(self.negatives, "--negatives", reading),
+        }
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    output: Annotated[
+        Path | None, option("-o --output DIR", "Write the report into this folder.")
+    ] = None
+    note: Annotated[
+        list[str] | None, option("--note TEXT", "A remark for the top of the report.")
+    ] = None
+
+    def check(self) -> None:
+        if self.output:
+            check_writable(self.output, folder=True)
+
+    def show(
+        self,
+        study: "Evaluation",
+        more: dict[str, Any],
+        hardware: dict[str, Any] | None = None,
+        *,
+        as_json: bool,
+    ) -> None:
+        """Writes the report, and prints the figures. `more` is added to the JSON."""
+        from ictus.report import wording, write_report
+
+        report_skipped_and_reused([study])
+        page = None
+        if self.output:
+            page = write_report(study, self.output, hardware=hardware, notes=self.note or ())
+        if as_json:
+            if note := wording.untested(study):
+                print(note, file=sys.stderr)
+            print_json(study.to_json() | more | {"hardware": hardware, "report": page})
+        else:
+            _print_study(study)
+            print(
+                f"Wrote {page}"
+                if page
+                else "Add -o DIR for the report; the folds need not run again."
+            )
+
+
+def _print_study(study: "Evaluation") -> None:
+    from ictus.report import wording
+
+    columns = wording.patient_columns(study)
+    header = [m.label if name == study.main else f"({name})" for m, name in columns]
+    rows = [
+        [patient, *(metric.text(study.metrics[name][patient]) for metric, name in columns)]
+        for patient in study.patients
+    ]
+    title = f"{study.system.name}, {wording.SPLITS[study.split]}: {wording.extent(study)}"
+    print_table(rows, ["", *header], title)
+    if choices := wording.choices(study):
+        print_table(choices, ["fold", "channels", "window"], "What each fold chose")
+
+    headline = wording.overall(study)
+    rows = [[name, *(m.in_full(mean) for m in headline)] for name, mean in study.means.items()]
+    print_table(rows, ["", *(metric.label for metric in headline)], "Means, with 95% intervals")
+    for caveat in wording.caveats(study):
+        print(caveat)
 
 
 def report_skipped_and_reused(evaluations: Sequence["Evaluation"]) -> None:

@@ -5,7 +5,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
@@ -16,7 +16,7 @@ from ictus.eeg.labels.find import LabelsFrom
 from ictus.eeg.labels.meanings import LabelText, MeaningsFrom
 from ictus.eeg.labels.names import file_column, loose_key
 from ictus.eeg.labels.table import EventTable
-from ictus.eeg.layouts import patient_of, person_of, recordings_under
+from ictus.eeg.layouts import namesakes_apart, patient_of, person_of, recordings_under
 from ictus.eeg.recording import Columns, Recording, Settings
 from ictus.eeg.signals.companions import main_file, mne_format
 from ictus.eeg.stream import Interval
@@ -136,7 +136,7 @@ def find_records(
             "expected EDF, BDF, BrainVision, EEGLAB, FIF, Nihon Kohden, Persyst, Bonn or "
             "OpenBCI text, CSV or NumPy files"
         )
-    return Dataset(_in_order(found), tuple(skipped))
+    return Dataset(_in_order(_told_apart(found)), tuple(skipped))
 
 
 def _candidates(roots: Sequence[Path], skipped: list[Skipped]) -> list[Path]:
@@ -237,6 +237,16 @@ def _open(path: Path, settings: Settings, files: LabelFiles) -> _Found:
     started = (source.date, source.clock_s) if source.date and source.clock_s is not None else None
     given = labels.spans if labels and labels.origin == str(settings.labels) else ()
     return _Found(record, started, frozenset(span.place for span in given))
+
+
+def _told_apart(found: Sequence[_Found]) -> list[_Found]:
+    names = namesakes_apart(item.record.path for item in found)
+    return [
+        item._replace(record=replace(item.record, patient=name, person=name))
+        if (name := names.get(item.record.path))
+        else item
+        for item in found
+    ]
 
 
 def _check_unique(record: Record, namesakes: list[Record]) -> None:

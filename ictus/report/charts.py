@@ -17,12 +17,14 @@ from ictus.eeg.stream import Interval
 from ictus.golden import Model
 from ictus.score.results import Evaluation, Scored
 from ictus.score.statistics import roc_curve
-from ictus.score.views import Excerpt
+from ictus.score.views import Excerpt, Mistake
 
 Chart = dict[str, Any]
 
 LEFT, RIGHT = 64, 972
 """Of every wide chart, in a view box of 1000."""
+_HIGHEST_SHARE = 2
+_WORST_SHOWN = 3
 
 
 @dataclass(frozen=True)
@@ -83,6 +85,38 @@ def timeline(scored: Scored, variant: str) -> Chart:
         "x_ticks": x.ticks(10, 60, " min") if tally.duration_s > 600 else x.ticks(10, 1, " s"),
         "y_ticks": y.ticks(3),
     }
+
+
+def days(records: Sequence[Scored], variant: str) -> Chart:
+    """A patient's records end to end, with each one's score as a share of its own threshold."""
+    tallies = [scored.tallies[variant] for scored in records]
+    starts = np.cumsum([0, *(tally.duration_s for tally in tallies)])
+    x, y = Scale(0, starts[-1], LEFT, RIGHT), Scale(0, _HIGHEST_SHARE, 84, 8)
+    highest = np.zeros(RIGHT - LEFT + 1)
+    marks = []
+    for scored, tally, start in zip(records, tallies, starts, strict=False):
+        if tally.threshold:
+            seconds, scores = np.concatenate(scored.view.curves).T
+            columns = (np.array(x(start + seconds)) - LEFT).astype(int).clip(0, RIGHT - LEFT)
+            np.maximum.at(highest, columns, scores / tally.threshold)
+        kinds = ["seizure" if found else "missed" for found in tally.paper.found]
+        kinds += ["false-alarm"] * len(tally.paper.false_alarms)
+        for kind, (a, b) in zip(kinds, (*tally.seizures, *tally.paper.false_alarms), strict=True):
+            about = {"kind": kind, "record": scored.case.record.name, "start": a, "end": b}
+            marks.append(x.bands([(start + a, start + b)])[0] | about)
+    drawn = np.flatnonzero(highest)
+    return {
+        "curve": _points((LEFT + drawn).tolist(), y(highest[drawn].clip(0, _HIGHEST_SHARE))),
+        "threshold": y(1),
+        "marks": marks,
+        "x_ticks": x.ticks(12, 3600, " h") if starts[-1] > 7200 else x.ticks(10, 60, " min"),
+        "y_ticks": y.ticks(3, 0.01, "%"),
+    }
+
+
+def worst_false_alarms(records: Sequence[Scored]) -> list[tuple[Scored, Mistake]]:
+    found = [(scored, scored.view.false_alarm) for scored in records if scored.view.false_alarm]
+    return sorted(found, key=lambda pair: -pair[1].length_s)[:_WORST_SHOWN]
 
 
 def files(records: Sequence[Scored], variant: str) -> Chart:
@@ -163,8 +197,7 @@ def trade_off(evaluation: Evaluation) -> Chart:
 
 def levels(records: Sequence[Scored], model: Model) -> list[Chart]:
     """For each channel, each input's share of its spikes, outside and inside seizures."""
-    counts = [scored.view.input_spikes for scored in records]
-    total = np.sum([c for c in counts if c is not None and c.shape[1] == len(model.channels)], 0)
+    total = np.sum([c for scored in records if (c := scored.view.input_spikes) is not None], 0)
     shares = total / np.maximum(1, total.sum(axis=2, keepdims=True))
     x, y = Scale(0, shares.shape[2], 36, 236), Scale(0, shares.max(), 86, 6)
     width = round(0.42 * (x.end - x.start) / shares.shape[2], 1)

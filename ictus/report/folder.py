@@ -4,6 +4,7 @@ import json
 import os
 import re
 from collections.abc import Container, Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -82,10 +83,16 @@ def _events_files(evaluation: Evaluation) -> dict[str, str]:
     if evaluation.split == "bonn":
         return {}
     tallies: dict[str, Tally] = {}
-    for scored in evaluation.records:
-        if not scored.case.background:
-            name = _unused(_events_stem(scored.case), "_events.tsv", tallies)
-            tallies[name] = scored.tallies[evaluation.main]
+    for case, by_detector in (
+        *((s.case, s.tallies) for s in evaluation.records),
+        *evaluation.missed,
+    ):
+        if not case.background:
+            tally, name = (
+                by_detector[evaluation.main],
+                _unused(_events_stem(case), "_events.tsv", tallies),
+            )
+            tallies[name] = replace(tally, duration_s=tally.duration_s or case.record.duration_s)
     return {
         f"szcore/{side}/{name}": events_tsv(events, tally.duration_s)
         for name, tally in tallies.items()

@@ -10,7 +10,7 @@ import jinja2
 from ictus import __version__
 from ictus.golden import Model
 from ictus.report import charts, wording
-from ictus.score.results import Evaluation
+from ictus.score.results import Evaluation, Scored
 from ictus.score.splits import Fold
 
 _HARDWARE = {
@@ -47,7 +47,6 @@ def render_page(
     notes: Sequence[str] = (),
     picture: bytes | None = None,
 ) -> str:
-    headline = wording.headline(evaluation)
     excerpts = {
         patient: explained[0]
         for patient, records in evaluation.patients.items()
@@ -63,7 +62,7 @@ def render_page(
         version=__version__,
         notes=[*notes, *wording.caveats(evaluation)],
         picture=picture and charts.png_address(picture),
-        headline=headline,
+        mistakes=_with_mistakes(evaluation),
         columns=wording.patient_columns(evaluation),
         styles=styles,
         excerpts=excerpts,
@@ -74,11 +73,25 @@ def render_page(
     return page.lstrip()
 
 
-def _first_models(evaluation: Evaluation) -> dict[str, tuple[Fold, Model]]:
-    """For each patient, the model that ran its first test record."""
-    by_fold = {id(fold): (fold, model) for fold, model in evaluation.models}
-    firsts = {patient: id(records[0].fold) for patient, records in evaluation.patients.items()}
-    return {patient: by_fold[fold] for patient, fold in firsts.items() if fold in by_fold}
+def _first_models(evaluation: Evaluation) -> dict[str, tuple[Fold, Model, list[Scored]]]:
+    """For each patient: the model of its first test record, and the records on those channels."""
+    models = {id(fold): model for fold, model in evaluation.models}
+    firsts = {}
+    for patient, records in evaluation.patients.items():
+        if records and (model := models.get(id(records[0].fold))):
+            alike = [s for s in records if models[id(s.fold)].channels == model.channels]
+            firsts[patient] = records[0].fold, model, alike
+    return firsts
+
+
+def _with_mistakes(evaluation: Evaluation) -> dict[str, list[Scored]]:
+    """The Bonn protocol judges whole files, so it has no such events."""
+    return {
+        patient: wrong
+        for patient, records in evaluation.patients.items()
+        if evaluation.split != "bonn"
+        and (wrong := [s for s in records if s.view.misses or s.view.false_alarm])
+    }
 
 
 def _text(value: Any) -> str:

@@ -1,4 +1,4 @@
-"""Pictures as PNG: a detector at work on one record, and a sweep."""
+"""Pictures: a detector at work on one record, and a sweep."""
 
 import io
 import warnings
@@ -16,7 +16,7 @@ from ictus.golden import Detector, Model
 from ictus.run.engine import SampleBlock, input_spikes, walk
 
 _COLUMNS = 1500
-_BLUE, _GREEN, _INK, _SEIZURE = "#0b62a8", "#118a62", "#1b232c", "#fbe7bd"
+_BLUE, _RED, _INK, _SEIZURE = "#0b62a8", "#c62828", "#1b232c", "#fbe7bd"
 _STYLE = {
     "text.parse_math": False,  # a name with two dollar signs is no formula
     "text.usetex": False,
@@ -33,53 +33,64 @@ def _drawing() -> Iterator[None]:
         yield
 
 
-def _png(figure: Figure) -> bytes:
+def _saved(figure: Figure, kind: str = "png") -> bytes:
     file = io.BytesIO()
-    figure.savefig(file, format="png", dpi=130)
+    figure.savefig(file, format=kind, dpi=130)
     return file.getvalue()
 
 
-def plot_record(model: Model, stream: Stream, span_s: Interval | None = None) -> bytes:
-    """EEG, spike raster, count, threshold and alarm. The whole stream is run; `span_s` is shown."""
-    start_s, stop_s = span_s or (0, stream.duration_s)
+def plot_record(
+    model: Model, stream: Stream, span_s: Interval | None = None, kind: str = "png"
+) -> bytes:
     with _drawing():
-        figure = Figure((12, 7.5), layout="constrained")
-        axes = figure.subplots(4, 1, sharex=True, height_ratios=(8, 6, 4, 0.7))
-        eeg, raster, counts, alarm = axes
-        edges = np.linspace(start_s, stop_s, _COLUMNS + 1)
-        rates, count, alarms = _run(model, stream, edges)
-        _draw_eeg(eeg, stream, edges)
-        _draw_raster(raster, model, rates, edges)
+        return _saved(record_figure(model, stream, span_s), kind)
 
-        counts.plot((edges[:-1] + edges[1:]) / 2, count, color=_BLUE, label="count")
-        counts.axhline(model.alarm_threshold, color=_INK, lw=1, ls="--", label="threshold")
-        if model.release_threshold is not None:
-            counts.axhline(model.release_threshold, color=_INK, lw=1, ls=":", label="release")
-        counts.set(ylabel=f"output spikes\nin {model.window} steps", ylim=(0, None))
-        alarm.broken_barh([(a, b - a) for a, b in stream.events(alarms)], (0, 1), color=_GREEN)
-        alarm.set(ylim=(0, 1), xlim=(start_s, stop_s), xlabel="seconds")
-        alarm.set_yticks([0.5], ["alarm"])
-        for number, seizure in enumerate(stream.seizures or ()):
-            for panel in (eeg, counts):
-                label = "labelled seizure" if number == 0 else None
-                panel.axvspan(*seizure, color=_SEIZURE, zorder=0, label=label)
-        named = counts.get_legend_handles_labels()
-        eeg.legend(*named, loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False)
-        eeg.set_title(stream.name, loc="left", fontweight="bold")
-        return _png(figure)
+
+def record_figure(model: Model, stream: Stream, span_s: Interval | None = None) -> Figure:
+    """EEG, spikes, count, threshold and alarm. The whole stream is run; `span_s` is shown."""
+    start_s, stop_s = span_s or (0, stream.duration_s)
+    figure = Figure((9, 6), layout="constrained")
+    eeg, raster, counts, alarm = figure.subplots(4, 1, sharex=True, height_ratios=(6, 7, 5, 0.7))
+    edges = np.linspace(start_s, stop_s, min(_COLUMNS, len(stream.samples)) + 1)
+    rates, count, alarms = _run(model, stream, edges)
+    _draw_eeg(eeg, stream, edges)
+    _draw_raster(raster, model, rates, edges)
+
+    counts.plot((edges[:-1] + edges[1:]) / 2, count, color=_BLUE)
+    counts.axhline(model.alarm_threshold, color=_INK, lw=1, ls="--", label="alarm threshold")
+    if model.release_threshold is not None:
+        counts.axhline(model.release_threshold, color=_INK, lw=1, ls=":", label="release")
+    counts.set(ylim=(0, None))
+    counts.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=2, frameon=False)
+    spans = [(a, b - a) for a, b in stream.events(alarms)]
+    alarm.broken_barh(spans, (0, 1), color=_RED, lw=0.5)
+    alarm.set(ylim=(0, 1), xlim=(start_s, stop_s), xlabel="seconds")
+    alarm.set_yticks([0.5], ["alarm"])
+    for seizure in stream.seizures or ():
+        for panel in (eeg, counts):
+            panel.axvspan(*seizure, color=_SEIZURE, zorder=0)
+    shaded = ", with the labelled seizures shaded" if stream.seizures else ""
+    window_s = model.window / stream.rate_hz
+    for panel, title in (
+        (eeg, f"1. EEG of {stream.name}{shaded}"),
+        (raster, "2. Spikes of the inputs and the neurons (darker is more often)"),
+        (counts, f"3. Count of the output spikes in the last {window_s:.3g} s"),
+    ):
+        panel.set_title(title, loc="left", fontsize=9, fontweight="bold")
+    return figure
 
 
 def _columns(stream: Stream, edges: NDArray[Any], block: SampleBlock) -> tuple[Any, Any]:
     """The number of each column that a block reaches, and the block's first step in it."""
     seconds = stream.seconds_at(block.steps.start) + np.arange(len(block.samples)) / stream.rate_hz
-    # Columns 0 and _COLUMNS + 1 take what lies before and after the picture.
+    # The first and last columns take what lies before and after the picture.
     return np.unique(edges.searchsorted(seconds, "right"), return_index=True)
 
 
 def _run(model: Model, stream: Stream, edges: NDArray[Any]) -> tuple[Any, Any, Any]:
     """For each column, each input's and neuron's firing rate and the highest count; the alarm."""
-    fired, steps = np.zeros((_COLUMNS + 2, sum(model.sizes))), np.zeros(_COLUMNS + 2)
-    count, alarm = np.full(_COLUMNS + 2, np.nan), np.zeros(len(stream.samples), np.bool_)
+    fired, steps = np.zeros((len(edges) + 1, sum(model.sizes))), np.zeros(len(edges) + 1)
+    count, alarm = np.full(len(edges) + 1, np.nan), np.zeros(len(stream.samples), np.bool_)
     detector = Detector(model)
     for block in walk(stream.pieces(), detector):
         columns, firsts = _columns(stream, edges, block)
@@ -94,13 +105,13 @@ def _run(model: Model, stream: Stream, edges: NDArray[Any]) -> tuple[Any, Any, A
 
 def _draw_eeg(axes: Any, stream: Stream, edges: NDArray[Any]) -> None:
     """Each column's lowest and highest sample, which is all that a pixel can show."""
-    extremes = np.full((_COLUMNS + 2, 2, len(stream.channels)), np.nan)
+    extremes = np.full((len(edges) + 1, 2, len(stream.channels)), np.nan)
     for block in walk(stream.pieces()):
         columns, firsts = _columns(stream, edges, block)
         for side, pick in enumerate((np.fmin, np.fmax)):
             found = pick.reduceat(block.samples, firsts)
             extremes[columns, side] = pick(extremes[columns, side], found)
-    points = extremes[1:-1].reshape(2 * _COLUMNS, -1) * stream.microvolts_per_count
+    points = extremes[1:-1].reshape(-1, len(stream.channels)) * stream.microvolts_per_count
     points -= np.nanmedian(points, axis=0)
     lane = 2 * float(np.nanquantile(np.abs(points), 0.995)) or 1
     offsets = -lane * np.arange(len(stream.channels))
@@ -110,7 +121,7 @@ def _draw_eeg(axes: Any, stream: Stream, edges: NDArray[Any]) -> None:
 
 
 def _draw_raster(axes: Any, model: Model, rates: NDArray[Any], edges: NDArray[Any]) -> None:
-    names = ["input", *(f"layer {n}" for n in range(1, len(model.layers))), "output"]
+    names = ["input", *(f"layer {n}" for n in range(len(model.layers) - 1)), "output"]
     heights = np.array([4, *[2.5] * (len(model.layers) - 1), 0.7])
     bottoms = np.cumsum(heights + 0.2)
     parts = np.split(rates, np.cumsum(model.sizes)[:-1], axis=1)
@@ -124,7 +135,7 @@ def _draw_raster(axes: Any, model: Model, rates: NDArray[Any], edges: NDArray[An
             vmin=0,
             vmax=1,
         )
-    axes.set(ylim=(bottoms[-1], 0), ylabel="spikes")
+    axes.set(ylim=(bottoms[-1], 0))
     axes.set_yticks(bottoms - heights / 2, names)
 
 
@@ -153,4 +164,4 @@ def plot_sweep(points: Sequence[Mapping[str, Any]], metric: str, label: str) -> 
             frameon=False,
             ncols=1 + len(points) // 28,
         )
-        return _png(figure)
+        return _saved(figure)

@@ -5,10 +5,13 @@ from dataclasses import dataclass
 
 from ictus.score.metrics import MIN_SEIZURE_FREE_S, Metrics
 from ictus.score.results import Evaluation
+from ictus.score.saved import seen_note
 
 NOT_MEASURABLE = "not measurable"
 
 SPLITS = {
+    "all": "every record tested once",
+    "none": "a saved model",
     "record": "one record left out at a time",
     "time": "trained on earlier records only",
     "patient": "one patient left out at a time",
@@ -52,9 +55,11 @@ _WINDOWS = (Metric("window_auc", "Window AUC", ".3f"),)
 _PAPER = (
     Metric("seizures_found", "Seizures found"),
     Metric("event_sensitivity", "Event sensitivity"),
-    Metric("delay_s", "Detection delay", ".1f", " s"),
-    Metric("median_delay_s", "Median delay, with the window's filling", ".1f", " s"),
+    Metric("delay_s", "Mean delay, once the window has filled", ".1f", " s"),
+    Metric("median_delay_s", "Median delay", ".1f", " s"),
     Metric("false_alarms_per_hour", "False alarms an hour", ".2f"),
+    Metric("false_alarms_per_day", "False alarms a day", ".1f"),
+    Metric("median_false_alarms_per_day", "False alarms a day, median of the patients", ".1f"),
     Metric("accuracy", "Accuracy"),
     Metric("sensitivity", "Sensitivity"),
     Metric("specificity", "Specificity", ".2%"),
@@ -115,16 +120,48 @@ def unmeasured(evaluation: Evaluation, metrics: Iterable[Metric]) -> list[Metric
 
 def headline(evaluation: Evaluation) -> list[Metric]:
     """The few metrics that are shown for each patient."""
-    keys = ["window_auc", "seizures_found", "delay_s", "false_alarms_per_hour"]
+    keys = ["window_auc", "seizures_found", "median_delay_s", "false_alarms_per_hour"]
     if evaluation.split == "bonn":
         keys = ["accuracy", "sensitivity", "specificity", "window_auc"]
     chosen = [METRICS[key] for key in keys]
+    if tests_days(evaluation):
+        chosen = [
+            METRICS[key] for key in ("seizures_found", "median_delay_s", "false_alarms_per_day")
+        ]
+        chosen.append(Metric("szcore_event_f1", "SzCORE event F1", ".3f"))
+        chosen.append(Metric("szcore_false_alarms_per_day", "SzCORE false alarms a day", ".1f"))
     if "background_false_alarms" in evaluation.means[evaluation.main].totals:
-        chosen.append(Metric("background_false_alarms_per_hour", "On background, an hour", ".2f"))
+        chosen.append(
+            Metric("background_false_alarms_per_hour", "False alarms an hour on background", ".2f")
+        )
     if evaluation.test_negatives:
-        chosen.append(Metric("negatives_false_alarms_per_hour", "On other people, an hour", ".2f"))
-        chosen.append(Metric("negatives_alarm_share", "Their time in alarm", ".2%"))
+        chosen.append(
+            Metric("negatives_false_alarms_per_hour", "False alarms an hour on other people", ".2f")
+        )
+        chosen.append(Metric("negatives_alarm_share", "Time in alarm on other people", ".2%"))
     return chosen
+
+
+def tests_days(evaluation: Evaluation) -> bool:
+    """Whether the seizure-free records were tested like any other."""
+    return evaluation.split in ("all", "none")
+
+
+def overall(evaluation: Evaluation) -> list[Metric]:
+    """The headline for all patients together."""
+    chosen = headline(evaluation)
+    if tests_days(evaluation) and len(evaluation.patients) > 1:
+        chosen.insert(3, METRICS["median_false_alarms_per_day"])
+    return chosen
+
+
+def choices(evaluation: Evaluation) -> list[tuple[str, str, str]]:
+    """Each fold's channels and window, if it chose its channels."""
+    return [
+        (fold.name, ", ".join(model.channels), f"{model.window / model.sample_rate_hz:.3g} s")
+        for fold, model in evaluation.models
+        if model.provenance.get("channel_choice")
+    ]
 
 
 def patient_columns(evaluation: Evaluation) -> list[tuple[Metric, str]]:
@@ -145,7 +182,7 @@ def duration(seconds: float) -> str:
 
 
 def extent(evaluation: Evaluation) -> str:
-    """How much was scored: "9 patients, 39 records, 43 seizures, 103 min"."""
+    """How much was scored: "2 patients, 10 records, 9 seizures, 103 min"."""
     totals = evaluation.means[evaluation.main].totals
     rows, records = len(evaluation.patients), int(totals["records"] or 0)
     if evaluation.split == "bonn":
@@ -155,13 +192,22 @@ def extent(evaluation: Evaluation) -> str:
     return ", ".join([count(rows, "patient"), count(records, "record"), seizures, time])
 
 
+def untested(evaluation: Evaluation) -> str | None:
+    if not evaluation.untested_hours:
+        return None
+    return (
+        f"No false alarms were counted on {duration(3600 * evaluation.untested_hours)} of "
+        "seizure-free records; --split all tests every record once."
+    )
+
+
 def caveats(evaluation: Evaluation) -> list[str]:
     """What a reader must know before trusting the figures."""
-    notes = []
+    notes = [note for note in (seen_note(evaluation), untested(evaluation)) if note]
     if evaluation.failed:
         notes.append(
-            f"{count(len(evaluation.failed), 'record')} could not be scored; "
-            "the figures leave them out and may be too good."
+            f"{count(len(evaluation.failed), 'record')} could not be scored. Any seizures in "
+            "them count as missed, and their hours are left out."
         )
     if evaluation.test_negatives:
         notes.append(
@@ -178,12 +224,11 @@ def caveats(evaluation: Evaluation) -> list[str]:
             "the seizures found say little: an alarm that is always on finds them all."
         )
     totals = evaluation.means[evaluation.main].totals
-    if (timed := totals.get("seizures_timed")) is not None and timed != totals["seizures_found"]:
+    if evaluation.split != "bonn" and (
+        early := int(totals.get("seizures_found") or 0) - int(totals.get("seizures_timed") or 0)
+    ):
         notes.append(
-            f"Detection delay is measurable for {timed} of the seizures found: the "
-            "others began before the detector's window had filled."
-            if timed
-            else "No seizure found began after the detector's window had filled, so detection "
-            "delay is not measurable."
+            f"{early} of the seizures found began before the detector's window had filled. The "
+            "median delay includes that wait, and the mean delay leaves those seizures out."
         )
     return notes

@@ -99,14 +99,14 @@ def _run_case(
     if not len(main.score):
         raise InputError("holds no samples")
     tallies = {variant: tally(output, seizures) for variant, output in outputs.items()}
-    drawn = view(main, case.record, trained, attribute=attribute)
+    drawn = view(main, next(iter(tallies.values())), case.record, trained, attribute=attribute)
     if system.fine_tunes and case.others:
         try:
             tuned = trained.fine_tune(case.others).run(case.record)
             tallies[FINE_TUNED] = tally(next(iter(tuned.values())), seizures)
         except (InputError, CheckFailed) as error:
             warnings.warn(f"{case.record.name}: not fine-tuned: {error}", IctusWarning, 1)
-    if case.background:  # hundreds of hours of windows that no metric reads
+    if not case.ranked:
         tallies = {name: replace(t, normal_windows=np.zeros(0)) for name, t in tallies.items()}
     found = {name: found_at_factors(out, seizures) for name, out in outputs.items() if trade_off}
     return CaseResult(tallies, drawn, found_at_factors=found)

@@ -94,6 +94,7 @@ def _false_alarms(metrics: Metrics, tallies: Sequence[Tally], weights: Array, pr
 def _by_paper(metrics: Metrics, tallies: Sequence[Tally], weights: Array) -> None:
     scores = [t.paper for t in tallies]
     enough = _false_alarms(metrics, tallies, weights, "")
+    _per_day(metrics)
     tp, fp, fn, tn = (weights @ [astuple(score.seconds) for score in scores]).T
     metrics.add("accuracy", ratio(tp + tn, tp + fp + fn + tn), enough)
     metrics.add("sensitivity", ratio(tp, tp + fn))
@@ -108,6 +109,13 @@ def _by_paper(metrics: Metrics, tallies: Sequence[Tally], weights: Array) -> Non
     metrics.totals.update(
         seizures=int(seizures[0]), seizures_found=int(found[0]), seizures_timed=int(timed[0])
     )
+
+
+def _per_day(metrics: Metrics) -> None:
+    hourly, daily = "false_alarms_per_hour", "false_alarms_per_day"
+    rate, bounds = metrics.values[hourly], metrics.intervals[hourly]
+    metrics.values[daily] = None if rate is None else 24 * rate
+    metrics.intervals[daily] = bounds and (24 * bounds[0], 24 * bounds[1])
 
 
 def median_delay(tallies: Iterable[Tally]) -> float | None:
@@ -168,7 +176,8 @@ def patient_metrics(
             part(metrics, tallies, weights)
     else:
         metrics.values["window_auc"] = None
-    metrics.totals.update(records=len(tallies), hours=sum(t.duration_s for t in tallies) / 3600)
+    run = [tally.duration_s for tally in tallies if tally.duration_s]
+    metrics.totals.update(records=len(run), hours=sum(run) / 3600)
     if background:
         _false_alarms(metrics, background, resampling_weights(len(background)), "background_")
     return metrics
@@ -201,6 +210,10 @@ def mean_metrics(patients: Sequence[Metrics], *, independent: bool = True) -> Me
     for key in dict.fromkeys(key for patient in patients for key in patient.totals):
         known = [total for patient in patients if (total := patient.totals.get(key)) is not None]
         mean.totals[key] = sum(known) if known else None
+    if "false_alarms_per_day" in mean.values:
+        _per_day(mean)
+        rates = [r for p in patients if (r := p.values.get("false_alarms_per_day")) is not None]
+        mean.values["median_false_alarms_per_day"] = float(np.median(rates)) if rates else None
     return mean
 
 

@@ -13,15 +13,13 @@ from ictus.errors import InputError
 from ictus.score.metrics import MIN_SEIZURE_FREE_S, Metrics, ratio
 from ictus.score.statistics import MIN_UNITS, rate_interval, resampling_weights
 from ictus.score.system import Output, Trained
-from ictus.score.views import Excerpt, excerpt_of
+from ictus.score.views import Mistake, longest_false_alarm
 
 FACTORS = 2 ** (np.arange(-12, 13) / 12)
 """Each detector is also tried with its thresholds multiplied by these."""
 CHOSEN = len(FACTORS) // 2
 
 _WORST_KEPT = 2
-_BEFORE_ALARM_S, _AFTER_ALARM_S = 16, 4
-_EXCERPT_POINTS = 2560
 
 
 @dataclass(frozen=True)
@@ -37,15 +35,9 @@ class Exposure:
 
 
 @dataclass(frozen=True, eq=False)
-class FalseAlarm:
+class FalseAlarm(Mistake):
     record: int
     """Its place among the test negatives."""
-    interval: Interval
-    excerpt: Excerpt
-
-    @property
-    def length_s(self) -> float:
-        return self.interval[1] - self.interval[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,11 +94,8 @@ def run_on_negatives(trained: Trained, records: Sequence[Record]) -> NegativesRe
         for variant, output in outputs.items():
             exposures.setdefault(variant, []).append(_exposure(output))
         main = next(iter(outputs.values()))
-        if alarms := _false_alarms(main, main.alarm):
-            start, end = max(alarms, key=lambda alarm: alarm[1] - alarm[0])
-            around = (start - _BEFORE_ALARM_S, start + _AFTER_ALARM_S)
-            shown = excerpt_of(main.stream, start, around, _EXCERPT_POINTS)
-            worst.append(FalseAlarm(number, (start, end), shown))
+        if longest := longest_false_alarm(main.stream, _false_alarms(main, main.alarm)):
+            worst.append(FalseAlarm(longest.interval, longest.excerpt, number))
             worst = sorted(worst, key=lambda alarm: -alarm.length_s)[:_WORST_KEPT]
     return NegativesResult({name: tuple(rows) for name, rows in exposures.items()}, tuple(worst))
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ictus.eeg import Record
+from ictus.eeg import Record, Stream
 from ictus.golden import Model, detect
 from ictus.golden.decoder import Decoder
 from ictus.run.feed import stream_for
 from ictus.score.system import Figures, Output, System, Trained
-from ictus.train import Recipe, Training, float_spikes, train_on_records
+from ictus.train import Recipe, float_spikes, train_on_records
 from ictus.train.channels import channels_for, check_channels
 
 
@@ -35,49 +35,52 @@ class PresetSystem(System):
         self, records: Sequence[Record], validation: Sequence[Record], negatives: Sequence[Record]
     ) -> Trained:
         recipe = replace(self.recipe, channels=channels_for(records, self.channels))
-        done = train_on_records(records, recipe, validation or None, negatives)
-        return _TrainedPreset(done, recipe.weight_bits)
+        return TrainedModel(train_on_records(records, recipe, validation or None, negatives).model)
 
 
-class _TrainedPreset(Trained):
+class TrainedModel(Trained):
+    """The float network runs beside it, if the model holds that and its thresholds."""
+
     model: Model
 
-    def __init__(self, training: Training, weight_bits: int) -> None:
-        self.model = training.model
-        self._float_thresholds = training.float_alarm_threshold, training.float_release_threshold
-        self._variant = f"{weight_bits}-bit"
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        recipe = model.provenance.get("recipe")
+        self._variant = f"{recipe.get('weight_bits', 8) if isinstance(recipe, dict) else 8}-bit"
+
+    def read(self, record: Record) -> Stream:
+        return stream_for(self.model, record)
 
     def figures(self) -> Figures:
         return {"parameters": self.model.parameters}
 
     def run(self, record: Record) -> Mapping[str, Output]:
-        model = self.model
-        stream = stream_for(model, record)
+        model, stream = self.model, self.read(record)
         trace, counters = detect(model, stream.pieces())
-        spikes = [float_spikes(model, piece) for piece in stream.pieces()]
-        decoded = [Decoder(model.window, *self._float_thresholds).run(part) for part in spikes]
-        count, alarm = map(np.concatenate, zip(*decoded, strict=True))
         per_step = counters.synaptic_operations() / max(1, counters.steps)
-        warm_up, (threshold, release) = model.window - 1, self._float_thresholds
-        return {
-            self._variant: Output(
-                stream,
-                trace.count,
-                trace.alarm,
-                trace.spike,
-                model.alarm_threshold,
-                {"synaptic_operations_per_step": per_step},
-                counters,
-                warm_up,
-                model.release_threshold,
-            ),
-            "float": Output(
-                stream,
-                count,
-                alarm,
-                np.concatenate(spikes),
-                threshold,
-                warm_up=warm_up,
-                release=release,
-            ),
-        }
+        integers = Output(
+            stream,
+            trace.count,
+            trace.alarm,
+            trace.spike,
+            model.alarm_threshold,
+            {"synaptic_operations_per_step": per_step},
+            counters,
+            model.window - 1,
+            model.release_threshold,
+        )
+        return {self._variant: integers} | self._float(stream)
+
+    def _float(self, stream: Stream) -> dict[str, Output]:
+        model = self.model
+        threshold = model.provenance.get("float_alarm_threshold")
+        release = model.provenance.get("float_release_threshold")
+        if not (
+            model.float_layers and isinstance(threshold, int) and isinstance(release, int | None)
+        ):
+            return {}
+        spikes = [float_spikes(model, piece) for piece in stream.pieces()]
+        decoded = [Decoder(model.window, threshold, release).run(part) for part in spikes]
+        count, alarm = map(np.concatenate, zip(*decoded, strict=True))
+        output = Output(stream, count, alarm, np.concatenate(spikes), threshold)
+        return {"float": replace(output, warm_up=model.window - 1, release=release)}

@@ -71,6 +71,10 @@ class Evaluation:
     """How many folds an earlier run had finished."""
     baseline_folds: tuple[tuple[Fold, FoldResult], ...] = ()
     """As `folds`, for the baselines."""
+    missed: tuple[tuple[Case, Mapping[str, Tally]], ...] = ()
+    """Each failed record that has a seizure, with the tallies that count its seizures as misses."""
+    untested_hours: float = 0
+    """Of the seizure-free records on which no false alarms were counted."""
 
     @property
     def main(self) -> str:
@@ -88,7 +92,7 @@ class Evaluation:
         patients: dict[str, list[Scored]] = {}
         for scored in self.records:
             patients.setdefault(scored.case.patient, []).append(scored)
-        return patients
+        return patients | {c.patient: [] for c, _ in self.missed if c.patient not in patients}
 
     @cached_property
     def models(self) -> list[tuple[Fold, Model]]:
@@ -103,10 +107,11 @@ class Evaluation:
             detector: One of `detectors`.
             background: Give those of the background records instead.
         """
+        cases = [*((s.case, s.tallies) for s in self.patients[patient]), *self.missed]
         return [
-            scored.tallies[detector]
-            for scored in self.patients[patient]
-            if detector in scored.tallies and scored.case.background == background
+            tallies[detector]
+            for case, tallies in cases
+            if detector in tallies and (case.patient, case.background) == (patient, background)
         ]
 
     @cached_property
@@ -212,13 +217,25 @@ class Evaluation:
             "mean": self._row(lambda detector: self.means[detector]),
             "patients": {name: self._patient_row(name) for name in self.patients},
             "records": [self._record_row(scored) for scored in self.records],
-            "folds": [_fold_row(fold) for fold, _ in self.folds],
-            "negatives": [str(record.path) for record in self.folds[0][0].negatives],
+            "folds": self._fold_rows(),
+            "negatives": [*dict.fromkeys(str(r.path) for f, _ in self.folds for r in f.negatives)],
             "test_negatives": self._negatives_rows(),
             "trade_off": {name: rows for name in self.detectors if (rows := self.trade_off(name))},
             "skipped": [{"path": str(path), "reason": reason} for path, reason in self.skipped],
+            "untested_hours": self.untested_hours,
             "failed": [{"path": str(path), "reason": reason} for path, reason in self.failed],
         }
+
+    def _fold_rows(self) -> list[dict[str, Any]]:
+        chosen = {
+            id(fold): {
+                "channels": list(model.channels),
+                "channel_choice": model.provenance.get("channel_choice"),
+                "window": model.window,
+            }
+            for fold, model in self.models
+        }
+        return [_fold_row(fold) | chosen.get(id(fold), {}) for fold, _ in self.folds]
 
     def _negatives_rows(self) -> list[dict[str, Any]]:
         folds = [fold for own in self.exposures(self.main).values() for fold in own]

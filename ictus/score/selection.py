@@ -12,6 +12,10 @@ from ictus.score.store import file_digest, samples_digest
 from ictus.score.system import System
 
 _DOUBTFUL = "may hold a seizure that cannot be placed; `ictus inspect` shows why"
+_UNLABELLED = (
+    "has no labels; give them with --labels, or if it is seizure-free, name it as --background"
+)
+_UNUSED = "holds no seizure; --split all would learn from it, and count false alarms on it"
 
 Data = Dataset | str | os.PathLike[str] | Iterable[Record] | Iterable[str | os.PathLike[str]]
 """What `find_records` gives, some of its records, or what it takes."""
@@ -32,6 +36,8 @@ class Selection:
     records: list[Record] = field(default_factory=list)
     background: list[Record] = field(default_factory=list)
     skipped: list[Skipped] = field(default_factory=list)
+    unused: list[Record] = field(default_factory=list)
+    """Those that are skipped only because they hold no seizure."""
 
 
 def select(
@@ -45,22 +51,21 @@ def select(
     """Adds the hash of each chosen file to `digests`."""
     gate = _Gate(digests, (*data.skipped, *background.skipped))
     tested_only = {_resolved(record.path) for record in background.records if not record.seizures}
-    wanted = []
+    wanted, unused = [], []
     for record in map(_portable, data.records):
         if record.path in tested_only and not record.seizures:
             continue
         if record.seizures is None:
-            gate.refuse(
-                record, _DOUBTFUL if record.unsettled else "has no labels; give them with --labels"
-            )
+            gate.refuse(record, _DOUBTFUL if record.unsettled else _UNLABELLED)
         elif needs_seizure and not record.seizures:
-            gate.refuse(record, "holds no seizure; --background would count false alarms on it")
+            gate.refuse(record, _UNUSED)
+            unused.append(record)
         else:
             wanted.append(record)
     known = {record.path for record in wanted}
     others = (record for record in map(_portable, background.records) if record.path not in known)
     chosen = gate.admit(wanted, system), gate.admit(gate.seizure_free(others, "background"), system)
-    return Selection(*chosen, gate.skipped)
+    return Selection(*chosen, gate.skipped, unused)
 
 
 def select_negatives(

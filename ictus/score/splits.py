@@ -29,6 +29,8 @@ class Case:
     background: bool = False
     others: tuple[Record, ...] = ()
     """In a split by patient, the same patient's other records, for fine-tuning."""
+    ranked: bool = True
+    """Whether its windows count toward the window AUC. A patient's days have millions."""
 
 
 @dataclass(frozen=True)
@@ -63,17 +65,27 @@ def plan(
 ) -> Plan:
     """`records` are labelled, and in time order within each patient.
 
-    Those without a seizure are only trained on; `background` is only tested on.
+    Those without a seizure are only trained on, except in the splits `all` and `none`.
+    `background` is only tested on.
     """
     if split == "bonn":
         if background:
             raise InputError("the Bonn protocol has its own seizure-free files: drop --background")
         return _bonn(records, seed)
+    if split == "none":
+        return _untrained(records, background)
     if split not in _NO_TRAINING:
-        raise InputError(f"there is no split {split!r}; choose from record, time, patient, bonn")
+        raise InputError(
+            f"there is no split {split!r}; choose from all, record, time, patient, bonn"
+        )
 
     skipped: list[Skipped] = []
-    folds = [*(_by_patient(records) if split == "patient" else _within_patients(records, split))]
+    if split == "all":
+        folds = [*_every_record(records)]
+    else:
+        folds = [
+            *(_by_patient(records) if split == "patient" else _within_patients(records, split))
+        ]
     for fold in [*folds]:
         if not _holds_seizure(fold.train):
             folds.remove(fold)
@@ -85,6 +97,7 @@ def plan(
 
 
 _NO_TRAINING = {
+    "all": "its patient has fewer than two records with a seizure, one to test and one to train on",
     "record": "no other record of its patient holds a seizure to train on",
     "time": "no earlier record of its patient holds a seizure to train on",
     "patient": "no other patient has a seizure to train on",
@@ -108,6 +121,33 @@ def _within_patients(records: Sequence[Record], split: Split) -> Iterator[Fold]:
             if record.seizures:
                 later = own[index + 1 :] if split == "record" else []
                 yield Fold(record.name, (*own[:index], *later), (Case(record, patient),))
+
+
+def _every_record(records: Sequence[Record]) -> Iterator[Fold]:
+    """A fold for each record with a seizure, which also tests a run of the seizure-free ones."""
+    for patient, own in _grouped(records, "patient").items():
+        seized = [record for record in own if record.seizures] or own[:1]
+        calm = [record for record in own if record not in seized]
+        for record, run in zip(seized, _runs(calm, len(seized)), strict=True):
+            tests = Case(record, patient), *(Case(each, patient, ranked=False) for each in run)
+            yield Fold(record.name, tuple(r for r in own if r not in (record, *run)), tests)
+
+
+def _runs(records: Sequence[Record], number: int) -> list[list[Record]]:
+    """Neighbours, of about equal hours. Neighbours resemble each other, so mixing would flatter."""
+    lengths = np.array([record.duration_s or 1 for record in records])
+    middles = (np.cumsum(lengths) - lengths / 2) / max(1, lengths.sum())
+    places = (middles * number).astype(int)
+    return [[records[index] for index in np.flatnonzero(places == run)] for run in range(number)]
+
+
+def _untrained(records: Sequence[Record], background: Sequence[Record]) -> Plan:
+    """For a detector that is trained already: a fold for each patient, which only tests."""
+    cases = [Case(record, record.patient) for record in records]
+    cases += [Case(record, record.patient, background=True, ranked=False) for record in background]
+    patients = dict.fromkeys(case.patient for case in cases)
+    folds = (Fold(name, (), tuple(c for c in cases if c.patient == name)) for name in patients)
+    return Plan("none", tuple(folds), ())
 
 
 def _by_patient(records: Sequence[Record]) -> Iterator[Fold]:
@@ -139,7 +179,7 @@ def _add_background(
         name, train = f"{patient}-background", tuple(patients.get(patient, ()))
     if not _holds_seizure(train):
         return False
-    case = Case(record, patient, background=True)
+    case = Case(record, patient, background=True, ranked=False)
     for index, fold in enumerate(folds):
         if (fold.name, fold.train) == (name, train):
             folds[index] = replace(fold, tests=(*fold.tests, case))

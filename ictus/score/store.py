@@ -26,8 +26,12 @@ _LIBRARIES = ("numpy", "scipy", "numba", "torch", "snntorch", "edfio", "timescor
 
 
 def file_digest(path: Path) -> str:
+    return _digest_while_unchanged(path, *_stamp(path))
+
+
+def _stamp(path: Path) -> tuple[int, ...]:
     stat = path.stat()
-    return _digest_while_unchanged(path, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns)
+    return stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns
 
 
 @functools.cache
@@ -77,6 +81,8 @@ class Task:
     system: System
     fold: Fold
     digests: Mapping[Path, str]
+    stamps: Mapping[Path, tuple[int, ...]]
+    """A worker need not hash a file again while its size and times are these."""
     code: str
     key: str
     keepable: bool = True
@@ -97,10 +103,14 @@ class Task:
         for role in ("train", "validation", "negatives", "test_negatives"):
             parts += [role, *map(described, getattr(fold, role))]
         for case in fold.tests:
-            parts += [f"test {case.patient!r} {case.background}", described(case.record)]
+            parts += [
+                f"test {case.patient!r} {case.background} {case.ranked}",
+                described(case.record),
+            ]
             parts += map(described, case.others)
         own = {path: digests[path] for record in fold.records() for path in record.files}
-        return cls(system, fold, own, code, fingerprint(parts), keepable=source is not None)
+        stamps = {path: _stamp(path) for path in own if file_digest(path) == own[path]}
+        return cls(system, fold, own, stamps, code, fingerprint(parts), keepable=source is not None)
 
 
 @dataclass(frozen=True)
@@ -136,7 +146,7 @@ def perform_remotely(task: Task) -> Done:
 def _check_files(task: Task) -> None:
     for path, digest in task.digests.items():
         try:
-            now = file_digest(path)
+            now = digest if _stamp(path) == task.stamps.get(path) else file_digest(path)
         except OSError as error:
             raise InputError(
                 f"{path}: {error.strerror}; every worker must see the recordings at the same paths"

@@ -7,8 +7,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ictus.eeg import Dataset
+from ictus.eeg import Dataset, Record
 from ictus.eeg.kept import scratch_folder
+from ictus.eeg.layouts import same_person
 from ictus.eeg.montage import has_channels
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.progress import progress
@@ -26,8 +27,9 @@ from ictus.score.selection import (
     select_negatives,
     without_path,
 )
-from ictus.score.splits import Plan, is_bonn, plan
+from ictus.score.splits import Case, Fold, Plan, is_bonn, plan
 from ictus.score.system import Split, System
+from ictus.score.tally import Tally, all_missed
 from ictus.score.workers import run_locally, run_on_cluster
 from ictus.train.channels import channels_for
 from ictus.train.recipe import AUTO
@@ -72,8 +74,8 @@ def evaluate_each(
     Args:
         data: Paths, records or a `Dataset`. The three other sets of recordings take the same.
         systems: Presets' names, recipes or systems.
-        split: `record`, `time`, `patient` or `bonn`. The default is `bonn` for Bonn files, and
-            otherwise each system's own.
+        split: `all`, `record`, `time`, `patient` or `bonn`. The default is `bonn` for Bonn files,
+            and otherwise each system's own. `none` trains nothing, and is for `score_model`.
         background: The patients' seizure-free recordings, labelled or not, which are only tested
             on. Each runs through one detector of all its patient's training records, or of the
             other persons' in a split by patient. If `data` has one patient, all of them are that
@@ -101,12 +103,16 @@ def evaluate_each(
     studies = []
     for system in map(_as_system, systems):
         how = split or system.default_split
-        needs_seizure = how != "bonn" and not train_on_seizure_free
+        needs_seizure = how not in ("bonn", "all", "none") and not train_on_seizure_free
         chosen = select(dataset, quiet, system, digests, needs_seizure=needs_seizure)
         planned = plan(chosen.records, how, chosen.background, seed)
-        learnt, tested = _negatives(others, chosen, system, digests)
+        learnt, tested = _negatives(others, chosen, planned, system, digests)
         folds = tuple(
-            replace(fold, negatives=tuple(learnt.records), test_negatives=tuple(tested.records))
+            replace(
+                fold,
+                negatives=_strangers(learnt.records, fold, how),
+                test_negatives=tuple(tested.records),
+            )
             for fold in planned.folds
             if wanted is None or fold.name in wanted
         )
@@ -117,7 +123,7 @@ def evaluate_each(
         beside = Baselines(system.channels, recipe) if baselines else None
         own = [store.Task.of(system, fold, digests) for fold in folds]
         plain = [store.Task.of(beside, fold, digests) for fold in folds] if beside else []
-        studies.append(_Study(system, planned, own, plain))
+        studies.append(_Study(system, planned, own, plain, chosen))
 
     # The short tasks go last, where they fill the cores that the long ones leave idle.
     tasks = [t for s in studies for t in s.own] + [t for s in studies for t in s.baselines]
@@ -135,6 +141,7 @@ class _Study:
     plan: Plan
     own: list[store.Task]
     baselines: list[store.Task]
+    chosen: Selection
 
 
 def _as_system(given: "System | Recipe | str") -> System:
@@ -146,14 +153,18 @@ def _as_system(given: "System | Recipe | str") -> System:
 
 
 def _negatives(
-    given: tuple[Dataset, Dataset], chosen: Selection, system: System, digests: dict[Path, str]
+    given: tuple[Dataset, Dataset],
+    chosen: Selection,
+    planned: Plan,
+    system: System,
+    digests: dict[Path, str],
 ) -> tuple[Selection, Selection]:
     """Those to train against, and those to test on."""
     learnt = select_negatives(given[0], system, digests, tested=False)
     tested = select_negatives(given[1], system, digests, tested=True)
     if learnt.records and type(system).train_against is System.train_against:
         raise InputError(f"{system.name} cannot learn from negatives: it has no `train_against`")
-    tests = [record for record in chosen.records if record.seizures] + chosen.background
+    tests = [case.record for fold in planned.folds for case in fold.tests]
     check_apart(("negatives", learnt.records), ("test records", tests))
     for seen in (("training records", chosen.records), ("negatives", learnt.records)):
         check_apart(seen, ("test negatives", tested.records))
@@ -161,6 +172,9 @@ def _negatives(
     # One name for all is only their folder's.
     if (shared := people[0] & people[1]) and len(people[0] | people[1]) > 1:
         message = f"{min(shared)} is among the negatives and the test negatives, so is not unseen"
+        warnings.warn(message, IctusWarning, stacklevel=3)
+    if planned.split != "none" and (shared := people[1] & {r.person for r in chosen.records}):
+        message = f"{min(shared)} is a patient and among the test negatives, so is not unseen"
         warnings.warn(message, IctusWarning, stacklevel=3)
     wanted = channels_for(chosen.records, None if system.channels == AUTO else system.channels)
     if lacking := [r for r in tested.records if not has_channels(wanted, r.open().channels)]:
@@ -170,6 +184,24 @@ def _negatives(
         )
         warnings.warn(message, IctusWarning, stacklevel=3)
     return learnt, tested
+
+
+def _strangers(negatives: Sequence[Record], fold: Fold, split: Split) -> tuple[Record, ...]:
+    """Without those of a person who is left out, and without a tested record in another form."""
+    tested = [case.record for case in fold.tests]
+
+    def is_tested(negative: Record) -> bool:
+        own = [record.name for record in tested if same_person(record.person, negative.person)]
+        return bool(own) if split == "patient" else negative.name in own
+
+    if dropped := [record for record in negatives if is_tested(record)]:
+        more = f" and {len(dropped) - 1} more" if dropped[1:] else ""
+        message = (
+            f"fold {fold.name} tests {dropped[0].person}, so it does not train against the "
+            f"negative {dropped[0].path}{more}"
+        )
+        warnings.warn(message, IctusWarning, stacklevel=3)
+    return tuple(record for record in negatives if record not in dropped)
 
 
 def _check_plan(planned: Plan, dataset: Dataset) -> None:
@@ -204,23 +236,31 @@ def _run(
 
 def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Evaluation:
     scored, failed = [], []
-    variants: dict[str, None] = {}
+    missed: list[tuple[Case, dict[str, Tally]]] = []
+    variants = dict.fromkeys(
+        name for task in study.own for case in results[task.key].cases for name in case.tallies
+    )
     for number, task in enumerate(study.own):
         for index, case in enumerate(task.fold.tests):
             result = results[task.key].cases[index]
-            if result.view is None:
-                path = case.record.path
-                failed.append((path, without_path(result.failure or "", path)))
-                continue
-            variants |= dict.fromkeys(result.tallies)
             beside, found = {}, result.found_at_factors
             if study.baselines:
                 plain = results[study.baselines[number].key].cases[index]
                 beside, found = plain.tallies, plain.found_at_factors | found
-                if plain.failure:
+                if plain.failure and result.view:
                     message = f"no baselines for {case.record.name}: {plain.failure}"
                     warnings.warn(message, IctusWarning, stacklevel=3)
-            scored.append(Scored(case, task.fold, beside | result.tallies, result.view, found))
+                beside = beside or _misses(case, BASELINES)
+            if result.view is None:
+                path = case.record.path
+                failed.append((path, without_path(result.failure or "", path)))
+                if case.record.seizures:
+                    missed.append((case, beside | _misses(case, variants)))
+            else:
+                scored.append(Scored(case, task.fold, beside | result.tallies, result.view, found))
+    if study.plan.split == "all":
+        order = {record: n for n, record in enumerate(study.chosen.records)}
+        scored.sort(key=lambda each: order.get(each.case.record, len(order)))
     if not scored:
         path, reason = failed[0]
         kinds = {case.bad_input for task in study.own for case in results[task.key].cases}
@@ -239,4 +279,18 @@ def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Ev
         failed=tuple(failed),
         reused=reused,
         baseline_folds=tuple((task.fold, results[task.key]) for task in study.baselines),
+        missed=tuple(missed),
+        untested_hours=_untested_hours(study),
     )
+
+
+def _misses(case: Case, detectors: Iterable[str]) -> dict[str, Tally]:
+    seizures = case.record.seizures
+    return dict.fromkeys(detectors, all_missed(seizures)) if seizures else {}
+
+
+def _untested_hours(study: _Study) -> float:
+    if study.plan.split in ("bonn", "all", "none"):
+        return 0
+    calm = [record for record in study.chosen.records if not record.seizures]
+    return sum(record.duration_s for record in (*calm, *study.chosen.unused)) / 3600

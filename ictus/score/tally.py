@@ -1,5 +1,6 @@
 """All that the metrics need of one detector on one record."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -12,7 +13,7 @@ from ictus.eeg.events import merged
 from ictus.eeg.stream import Interval
 from ictus.golden.counters import Counters
 from ictus.score.paper_rules import PaperScore, score_by_paper
-from ictus.score.system import Figures, Output
+from ictus.score.system import Confusion, Figures, Output
 from ictus.score.szcore import SzcoreScore, score_by_szcore
 from ictus.score.windows import window_scores
 
@@ -71,3 +72,13 @@ def tally(output: Output, seizures: tuple[Interval, ...]) -> Tally:
         figures=plain_figures(output.figures),
         counters=output.counters,
     )
+
+
+def all_missed(seizures: tuple[Interval, ...]) -> Tally:
+    """Of a record that no detector could be run on: its seizures are misses, and no time counts."""
+    events = tuple(merged(seizures))
+    seconds = Confusion(false_negatives=sum(end - start for start, end in events))
+    paper = PaperScore(seconds, seconds, None, (False,) * len(events), (), (), ())
+    szcore = score_by_szcore(events, (), [(0, math.ceil(events[-1][1]))])
+    szcore = replace(szcore, duration_s=0, clear_s=0)
+    return Tally(0, events, (), None, paper, szcore, np.zeros(0), np.zeros(0), 0, False, {}, None)

@@ -1,5 +1,6 @@
 """What the report draws of a test record, made small enough to keep."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,11 +10,15 @@ from ictus.eeg.stream import Interval, Segment, Stream
 from ictus.golden.encoders import Encoder
 from ictus.run.engine import Encoding, walk
 from ictus.score.system import Output, Trained
-from ictus.score.tally import Floats
+from ictus.score.tally import Floats, Tally
 
 _COLUMNS = 600
 _BEFORE_ONSET_S, _AFTER_ONSET_S = 4, 12
 _EXCERPT_POINTS = 1024
+_BEFORE_ALARM_S, _AFTER_ALARM_S = 16, 4
+_MISS_S = 32
+_TRACE_POINTS = 10_240
+"""Of all the channels together, in the EEG of a mistake."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +36,18 @@ class Excerpt:
 
 
 @dataclass(frozen=True, eq=False)
+class Mistake:
+    """A missed seizure or a false alarm, with its EEG."""
+
+    interval: Interval
+    excerpt: Excerpt
+
+    @property
+    def length_s(self) -> float:
+        return self.interval[1] - self.interval[0]
+
+
+@dataclass(frozen=True, eq=False)
 class View:
     curves: tuple[Floats, ...]
     """For each stretch between gaps, rows of seconds and the highest score around then."""
@@ -38,16 +55,42 @@ class View:
     input_spikes: Floats | None
     """Outside and inside seizures x channels x each channel's inputs."""
     excerpt: Excerpt | None
+    misses: tuple[Mistake, ...] = ()
+    false_alarm: Mistake | None = None
+    """The longest."""
 
 
-def view(output: Output, record: Record, trained: Trained, *, attribute: bool) -> View:
+def view(
+    output: Output, tally: Tally, record: Record, trained: Trained, *, attribute: bool
+) -> View:
     stream = replace(output.stream, seizures=record.seizures)
+    seizures = zip(tally.seizures, tally.paper.found, strict=True)
+    missed = [seizure for seizure, found in seizures if not found]
     return View(
         curves=_curves(stream, output),
         warm_up_s=output.warm_up / stream.rate_hz,
         input_spikes=input_spikes(stream, trained.model.encoder) if trained.model else None,
         excerpt=_attributed(stream, record, trained) if attribute and record.seizures else None,
+        misses=tuple(_miss(stream, each) for each in missed if each[0] < stream.duration_s),
+        false_alarm=longest_false_alarm(stream, tally.paper.false_alarms),
     )
+
+
+def _miss(stream: Stream, seizure: Interval) -> Mistake:
+    start_s = seizure[0] - _BEFORE_ONSET_S
+    return _mistake(stream, seizure, (start_s, start_s + _MISS_S))
+
+
+def longest_false_alarm(stream: Stream, alarms: Sequence[Interval]) -> Mistake | None:
+    if not alarms:
+        return None
+    start, end = max(alarms, key=lambda alarm: alarm[1] - alarm[0])
+    return _mistake(stream, (start, end), (start - _BEFORE_ALARM_S, start + _AFTER_ALARM_S))
+
+
+def _mistake(stream: Stream, interval: Interval, span: Interval) -> Mistake:
+    points = _TRACE_POINTS // max(4, len(stream.channels))
+    return Mistake(interval, excerpt_of(stream, interval[0], span, points))
 
 
 def _curves(stream: Stream, output: Output) -> tuple[Floats, ...]:

@@ -44,7 +44,7 @@ def negatives_for(
     if given:
         streams = _read(given, first.channels, first.rate_hz, remarks)
     elif recipe and recipe.synthetic_negatives:
-        if sum(map(len, by_class(find_spans(patient))[0])) < _ENOUGH_OWN_S * first.rate_hz:
+        if not has_own_day(patient):
             _warn(
                 "training against synthetic background and artefacts; real negatives do better: "
                 "give other people's EEG with --negatives (`ictus fetch eegmmidb` gets some)"
@@ -59,6 +59,11 @@ def negatives_for(
         _warn(message + (f" (and {len(more)} more like it)" if more else ""))
     if not usable:
         raise InputError("none of the negatives can be used; check them with `ictus inspect`")
+
+
+def has_own_day(patient: Sequence[Stream]) -> bool:
+    """Whether the patient's own seizure-free signal is enough to stand for everyday EEG."""
+    return sum(map(len, by_class(find_spans(patient))[0])) >= _ENOUGH_OWN_S * patient[0].rate_hz
 
 
 def gain_to_ordinary(patient: Sequence[Stream]) -> float:

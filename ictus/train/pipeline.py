@@ -22,7 +22,7 @@ from ictus.train.calibration import calibrate
 from ictus.train.channels import warn_if_faint
 from ictus.train.everyday import AFTER_SEIZURE_S, Everyday, check_quiet
 from ictus.train.examples import Examples, ExamplesWithNegatives
-from ictus.train.negatives import Negatives, negatives_for
+from ictus.train.negatives import Negatives, has_own_day, negatives_for
 from ictus.train.recipe import AUTO, MIN_TRAINING_WINDOW, Recipe
 from ictus.train.rehearsal import Rehearsal
 from ictus.train.spans import MAX_STEPS, Span, by_class, find_spans, set_aside, thin
@@ -101,7 +101,8 @@ def train(
     layers = quantize(float_layers, weight_bits=recipe.weight_bits)
 
     comparison = SideBySide(float_layers, Network(layers, recipe.reset, recipe.overflow))
-    windows, after_s = _windows(spans + held, recipe), AFTER_SEIZURE_S if everyday else 0
+    windows = _windows(spans + held, recipe, real=bool(negatives) or has_own_day(everything))
+    after_s = AFTER_SEIZURE_S if everyday else 0
     rehearsal = Rehearsal(encoder, comparison, windows, first.rate_hz, after_s)
     if everyday:
         everyday.rehearse(rehearsal)
@@ -168,12 +169,16 @@ def float_spikes(model: Model, samples: ArrayLike) -> NDArray[np.bool_]:
     return spikes
 
 
-def _windows(spans: Sequence[Span], recipe: Recipe) -> list[int]:
-    """Those to choose from. One that outlasts the median seizure would hide the shorter half."""
+def _windows(spans: Sequence[Span], recipe: Recipe, *, real: bool) -> list[int]:
+    """Those to choose from. One that outlasts the median seizure would hide the shorter half.
+
+    Only `real` everyday EEG can show that the shortest is safe: synthetic signal is too tame.
+    """
     if recipe.window is not None:
         return [recipe.window]
     typical = np.median([len(span) for span in spans if span.seizure])
-    return [window for window in WINDOWS if window <= max(typical, WINDOWS[0])]
+    fitting = [window for window in WINDOWS if window <= max(typical, WINDOWS[0])]
+    return fitting if real else fitting[1:] or fitting
 
 
 def _release(alarm: Alarm) -> int | None:

@@ -78,7 +78,7 @@ def evaluate_classifier(
 
     Args:
         name: `ied-cnn`, or `arcnet` with `task=types`.
-        records: Records with seizure types. `ied-cnn` needs none.
+        records: Records with seizure types, or labelled clips. None for vEpiSet.
         output: The folder for the report. None writes none.
         seed: The same seed gives the same result.
         channels: The channels to read. None lets the model choose.
@@ -114,7 +114,7 @@ def train_reference(
 
     Args:
         name: One of `MODELS`.
-        records: The labelled training records. `ied-cnn` needs none.
+        records: The labelled training records or clips. None for vEpiSet.
         output: The safetensors file to write.
         seed: The same seed gives the same weights.
         channels: The channels to read. None takes those of the 18 longitudinal bipolar pairs that

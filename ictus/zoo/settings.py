@@ -298,7 +298,7 @@ class ArcnetSettings(ModelSettings):
     The ablations' published counts show that they lack each block's second convolution.
     """
     types: Names = ("absz", "fnsz", "spsz", "tcsz", "tnsz")
-    """The TUSZ labels that `task=types` tells apart."""
+    """The TUSZ labels that `task=types` tells apart. For clips, the default is all their classes."""
     folds: Folds = 5
     """The folds by patient that `evaluate` makes for `task=types`."""
 
@@ -309,6 +309,12 @@ class ArcnetSettings(ModelSettings):
         if isinstance(given, dict) and given.get("task") == "types":
             return {"window_s": 10, "average_reference": True, "pool": 40_000} | given
         return given
+
+    def with_types(self, types: Sequence[str]) -> Self:
+        try:
+            return self.model_validate(self.model_dump() | {"types": types})
+        except ValidationError as error:
+            raise InputError(f"the clips' classes: {first_problem(error)}") from None
 
     @model_validator(mode="after")
     def _check_bands(self) -> Self:

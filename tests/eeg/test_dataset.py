@@ -121,3 +121,24 @@ def test_one_table_for_namesakes_in_several_folders(tmp_path, make):
         seizures("file,start,end\nnight,0,1\n")
     with pytest.raises(InputError, match="name no file"):
         seizures("start,end\n0,1\n")
+
+
+@pytest.mark.parametrize(
+    ("folders", "patients"),
+    [
+        (["a/eeg", "b/eeg"], ["a", "b"]),
+        (["a/Day 1/EDF", "a/2024-01-03", "b/ses-pre/raw"], ["a", "a", "b"]),
+        (["a/data", "b/data"], ["a/data", "b/data"]),
+        (["test/ann", "train/ann", "background/ann"], ["ann"] * 3),
+    ],
+)
+def test_a_patient_is_not_named_for_what_a_folder_holds(tmp_path, make, folders, patients):
+    make(*(f"{folder}/r{n}.edf" for n, folder in enumerate(folders)))
+    records = find_records(tmp_path).records
+    assert [r.patient for r in records] == [r.person for r in records] == patients
+
+
+def test_folders_that_only_share_a_name_are_two_patients(tmp_path, make):
+    make("a/ward/x/r1.edf", "b/ward/x/r2.edf")
+    with pytest.warns(IctusWarning, match="a/ward/x and b/ward/x are taken as two patients"):
+        assert len({record.person for record in find_records(tmp_path).records}) == 2

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ictus.cli.inputs import DataArgument, ReadOptions
+from ictus.cli.inputs import DataArgument, ReadOptions, refuse_models
 from ictus.cli.options import option, split_list
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import SeedOption, StudyOptions, report_skipped_and_reused
@@ -13,7 +13,13 @@ from ictus.files import check_writable, whole_folder
 if TYPE_CHECKING:
     from ictus.score import Evaluation
 
-_LEFT_OUT = {"record": "record", "patient": "patient", "time": "the future", "bonn": "Bonn files"}
+_LEFT_OUT = {
+    "all": "every record",
+    "record": "record",
+    "patient": "patient",
+    "time": "the future",
+    "bonn": "Bonn files",
+}
 
 
 def command(
@@ -51,6 +57,7 @@ def command(
 
     if output:
         check_writable(output, folder=True)
+    refuse_models(data)
     names = comparison.DEFAULT if detectors is None else split_list(detectors, "--detectors")
     named = None if channels is None else split_list(channels, "--channels")
     systems = comparison.make_systems(names, settings or (), seed, named)

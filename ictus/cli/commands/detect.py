@@ -15,7 +15,9 @@ from ictus.cli.inputs import (
 from ictus.cli.options import option
 from ictus.cli.output import AlarmOutputs, JsonFlag, print_json, print_table, show_alarms
 from ictus.errors import InputError
-from ictus.files import refuse_overwriting
+from ictus.files import refuse_overwriting, write_file
+
+_PICTURES = (".png", ".svg", ".pdf")
 
 
 class EngineName(StrEnum):
@@ -33,6 +35,10 @@ def command(
     model: ModelArgument,
     recording: RecordingArgument,
     outputs: AlarmOutputs,
+    plot: Annotated[
+        Path | None,
+        option("--plot FILE", "Draw the EEG, spikes, count and alarm, as PNG, SVG or PDF."),
+    ] = None,
     engine: EngineOption = EngineName.golden,
     reading: ReadOptions,
     json: JsonFlag = False,
@@ -40,11 +46,15 @@ def command(
     """Run a detector on a recording, and list its alarms."""
     from ictus.eeg.events import events_tsv, merged
 
-    refuse_overwriting(outputs.files, [model, recording, reading.labels])
+    refuse_overwriting([*outputs.files, plot], [model, recording, reading.labels])
+    if plot and plot.suffix.lower() not in _PICTURES:
+        raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
     if not is_reference_model(model):
-        result, trace = _run_fpga(model, recording, reading, outputs, engine)
+        result, trace = _run_fpga(model, recording, reading, outputs, engine, plot)
     elif engine is EngineName.rtl:
         raise InputError(f"{model} is a reference model, which has no RTL; leave out --engine")
+    elif plot:
+        raise InputError(f"--plot draws the FPGA's detector; `ictus score -o DIR` draws {model}")
     else:
         result, trace = _run_reference(model, recording, reading, outputs)
     result["events"] = merged(result["events"], outputs.merge)
@@ -54,7 +64,12 @@ def command(
 
 
 def _run_fpga(
-    model: Path, path: Path, reading: ReadOptions, outputs: AlarmOutputs, engine: EngineName
+    model: Path,
+    path: Path,
+    reading: ReadOptions,
+    outputs: AlarmOutputs,
+    engine: EngineName,
+    plot: Path | None,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     from ictus.run.classify import warn_of_classifier
     from ictus.run.detection import detect, trace_arrays
@@ -64,7 +79,11 @@ def _run_fpga(
     detector = load_fpga_model(model)
     warn_of_classifier(detector)
     warn_of_alarms_without_eeg(detector, model)
-    feed = reading.feed(detector, path, outputs.files)
+    feed = reading.feed(detector, path, [*outputs.files, plot])
+    if plot:
+        from ictus.report.plots import plot_record
+
+        write_file(plot, plot_record(detector, feed.read(), kind=plot.suffix[1:].lower()))
     found = detect(feed, open_engine(engine, feed.model), keep_trace=bool(outputs.trace))
     result = {
         "engine": engine.value,

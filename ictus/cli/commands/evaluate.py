@@ -2,40 +2,29 @@
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from ictus.cli.inputs import DataArgument, ReadOptions
+from ictus.cli.inputs import DataArgument, ReadOptions, refuse_models
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import (
+    BackgroundOption,
     RecipeOptions,
     ReferenceOption,
+    ReportOptions,
     StudyOptions,
     find_others,
-    report_skipped_and_reused,
 )
 from ictus.errors import InputError
-from ictus.files import check_writable
-
-if TYPE_CHECKING:
-    from ictus.score import Evaluation
 
 
 def command(
     *,
     data: DataArgument,
-    output: Annotated[
-        Path | None, option("-o --output DIR", "Write the report into this folder.")
-    ] = None,
+    report: ReportOptions,
     detector: RecipeOptions,
     model: ReferenceOption = None,
-    background: Annotated[
-        list[Path] | None,
-        option(
-            "--background DATA",
-            "Seizure-free recordings on which false alarms are counted; may be repeated.",
-        ),
-    ] = None,
+    background: BackgroundOption = None,
     train_on_seizure_free: Annotated[
         bool, option("--train-on-seizure-free", "Also train on records without a seizure.")
     ] = False,
@@ -46,9 +35,6 @@ def command(
             "Report the hardware figures of `ictus build -o DIR`. Default: the output folder.",
         ),
     ] = None,
-    note: Annotated[
-        list[str] | None, option("--note TEXT", "A remark for the top of the report.")
-    ] = None,
     study: StudyOptions,
     reading: ReadOptions,
     as_json: JsonFlag = False,
@@ -56,8 +42,9 @@ def command(
     """Cross-validate a detector, score it, and write the report."""
     from ictus.score import evaluate
 
-    if output:
-        check_writable(output, folder=True)
+    report.check()
+    refuse_models(data)
+    output, note = report.output, report.note
     if model is None:
         system: Any = detector.recipe()
         if build is None and output and (output / "build.json").is_file():
@@ -68,13 +55,15 @@ def command(
         from ictus import zoo
 
         if zoo.is_classifier(model, detector.settings or ()):
+            from ictus.zoo.data.vepiset import has_arrays
+
             seizure_free = background or study.negatives or study.test_negatives
             if study.split not in (None, "patient") or seizure_free or study.scheduler or note:
                 raise InputError(
                     f"{model} sorts epochs and is cross-validated by patient, on this machine; "
                     "drop --split, --background, any negatives, --scheduler and --note"
                 )
-            records = () if model == "ied-cnn" else reading.find(data).records
+            records = () if model == "ied-cnn" and has_arrays(data) else reading.find(data).records
             options = detector.for_reference()
             result = zoo.evaluate_classifier(model, records, output, paths=data, **options)
             return print_json(result) if as_json else _print_classifier(result)
@@ -89,17 +78,7 @@ def command(
         seed=detector.seed,
         **study.keywords(reading),
     )
-    report_skipped_and_reused([evaluation])
-    page = None
-    if output:
-        from ictus.report import write_report
-
-        page = write_report(evaluation, output, hardware=hardware, notes=note or ())
-    if as_json:
-        return print_json(evaluation.to_json() | {"hardware": hardware, "report": page})
-    _print_study(evaluation)
-    print(f"Wrote {page}" if page else "Add -o DIR for the report; the folds need not run again.")
-    return None
+    return report.show(evaluation, {}, hardware, as_json=as_json)
 
 
 def _read_build(given: Path) -> dict[str, Any]:
@@ -114,25 +93,6 @@ def _read_build(given: Path) -> dict[str, Any]:
     return figures
 
 
-def _print_study(study: "Evaluation") -> None:
-    from ictus.report import wording
-
-    columns = wording.patient_columns(study)
-    header = [m.label if name == study.main else f"({name})" for m, name in columns]
-    rows = [
-        [patient, *(metric.text(study.metrics[name][patient]) for metric, name in columns)]
-        for patient in study.patients
-    ]
-    title = f"{study.system.name}, {wording.SPLITS[study.split]}: {wording.extent(study)}"
-    print_table(rows, ["", *header], title)
-
-    headline = wording.headline(study)
-    rows = [[name, *(m.in_full(mean) for m in headline)] for name, mean in study.means.items()]
-    print_table(rows, ["", *(metric.label for metric in headline)], "Means, with 95% intervals")
-    for caveat in wording.caveats(study):
-        print(caveat)
-
-
 def _print_classifier(result: dict[str, Any]) -> None:
     def shown(value: Any) -> str:
         if value is None:
@@ -140,3 +100,13 @@ def _print_classifier(result: dict[str, Any]) -> None:
         return f"{value:.3f}" if isinstance(value, float) else str(value)
 
     print_table((key.replace("_", " "), shown(value)) for key, value in result["mean"].items())
+
+    def with_interval(row: dict[str, Any], key: str) -> str:
+        bounds = row["intervals"][key]
+        return shown(row[key]) + (" ({:.3f} to {:.3f})".format(*bounds) if bounds else "")
+
+    rows = [
+        [name, *(with_interval(result[part], key) for key in ("accuracy", "auc"))]
+        for name, part in ((result["system"], "pooled"), ("logistic regression", "baseline"))
+    ]
+    print_table(rows, ["", "accuracy", "AUC"], "All folds together, with 95% intervals")

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ictus.cli.inputs import DataArgument, ReadOptions
+from ictus.cli.inputs import DataArgument, ReadOptions, refuse_models
 from ictus.cli.options import option, split_list
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import RecipeOptions, StudyOptions, report_skipped_and_reused
@@ -48,6 +48,7 @@ def command(
         for key, text in given.items()
         if text is not None
     }
+    refuse_models(data)
     base = detector.recipe()
     recipes = sweep.recipes(base, axes)
     if output:
@@ -56,7 +57,7 @@ def command(
     points = sweep.sweep(reading.find(data), recipes, **options)
     studies = [point.evaluation for point in points]
     report_skipped_and_reused(studies)
-    metric = wording.headline(studies[0])[0]
+    metric = wording.METRICS["accuracy" if studies[0].split == "bonn" else "window_auc"]
     rows = [point.to_json() for point in points]
     result = {
         "format": sweep.FORMAT,

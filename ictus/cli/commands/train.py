@@ -70,7 +70,7 @@ def command(
 
     refuse_overwriting([output], [*data, *(negatives or ()), reading.labels, reading.meanings])
     records, skipped = [], []
-    if model != "ied-cnn" or hold_out:  # vEpiSet's epochs are no recordings
+    if model != "ied-cnn" or hold_out or not _has_epochs(data):
         dataset = reading.find(data)
         records, skipped = list(dataset.records), [(str(p), why) for p, why in dataset.skipped]
     others = find_others(negatives, "--negatives", reading)
@@ -120,6 +120,13 @@ def command(
     rows += [("held out", record.name) for record in held]
     rows += [("skipped", f"{path}: {reason}") for path, reason in skipped]
     print_table(rows, title=f"Wrote {output}")
+
+
+def _has_epochs(data: list[Path]) -> bool:
+    """vEpiSet's epochs are no recordings."""
+    from ictus.zoo.data.vepiset import has_arrays
+
+    return has_arrays(data)
 
 
 def _describe(trained: "Training") -> dict[str, Any]:

@@ -72,6 +72,15 @@ def electrodes(wanted: Sequence[str] | None) -> tuple[str, ...]:
     return tuple(wanted or ELECTRODES)
 
 
+def has_arrays(paths: Sequence[Path]) -> bool:
+    return any(_arrays(Path(root)) for root in paths)
+
+
+def _arrays(root: Path) -> list[Path]:
+    found = sorted(root.rglob("*")) if root.is_dir() else [root]
+    return [path for path in found if path.suffix.lower() == ".npy"]
+
+
 def find_epochs(paths: Sequence[Path]) -> list[Epoch]:
     """Every epoch in these files and folders, once, by patient and time."""
     epochs: dict[str, Epoch] = {}
@@ -79,7 +88,7 @@ def find_epochs(paths: Sequence[Path]) -> list[Epoch]:
     for root in map(Path, paths):
         if not root.exists():
             raise InputError(f"{root}: no such file or folder")
-        for path in sorted(root.rglob("*.[nN][pP][yY]")) if root.is_dir() else [root]:
+        for path in _arrays(root) if root.is_dir() else [root]:
             if path.name.startswith("."):  # an archive's litter
                 continue
             if not (parts := _NAME.fullmatch(path.name)):

@@ -9,6 +9,8 @@ from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 from sklearn.metrics import roc_auc_score
 
+from ictus.score.metrics import Metrics
+from ictus.score.statistics import pooled_auc, resampling_weights
 from ictus.score.system import Confusion
 
 Figure = float | None
@@ -69,6 +71,26 @@ def classifier_figures(
     return {"accuracy": _ratio((labels == decisions).sum(), len(labels))} | {
         f"macro_{key}": mean([figures[key] for figures in by_class]) for key in keys
     }
+
+
+def pooled_figures(
+    labels: NDArray[np.int64],
+    decisions: NDArray[np.int64],
+    probabilities: np.ndarray,
+    people: NDArray[np.str_],
+) -> dict[str, Any]:
+    """Accuracy and mean AUC of all the folds' windows, with intervals that resample the people."""
+    own = [people == person for person in np.unique(people)]
+    weights, metrics = resampling_weights(len(own)), Metrics()
+    right, windows = (weights @ [(np.sum((labels == decisions)[o]), o.sum()) for o in own]).T
+    metrics.add("accuracy", right / windows)
+    aucs = []
+    for label in np.unique(labels):
+        inside = [probabilities[o & (labels == label), label] for o in own]
+        outside = [probabilities[o & (labels != label), label] for o in own]
+        aucs.append(pooled_auc(inside, outside, weights))
+    metrics.add("auc", np.mean(aucs, axis=0))
+    return metrics.to_json()
 
 
 TEMPERATURES = (0.25, 10)

@@ -15,6 +15,7 @@ from ictus.errors import IctusWarning, InputError
 from ictus.extras import require
 from ictus.files import check_writable
 from ictus.zoo.data import vepiset
+from ictus.zoo.data.clips import discharge_examples, typed_clips
 from ictus.zoo.data.examples import (
     NOBODY,
     LabelledWindows,
@@ -136,9 +137,10 @@ def train_and_save(
         raise InputError(f"{name} learns {settings.task} here, for which --negatives are no use")
     if settings.task == "discharges":
         chosen = vepiset.electrodes(channels)
-        epochs = vepiset.read_epochs([r.path for r in records] or paths, chosen, settings)
+        epochs = discharge_examples(records, paths, chosen, settings)
         training = train_discharges(settings, epochs, seed=seed, channels=chosen)
     elif isinstance(settings, ArcnetSettings) and settings.task == "types":
+        records, settings = typed_clips(records, settings)
         usable = typed_records(records, settings)
         training = train_types(settings, usable, seed=seed, channels=channels)
     else:

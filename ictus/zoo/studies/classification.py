@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import confusion_matrix
 from sklearn.model_selection import StratifiedGroupKFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from ictus import __version__
 from ictus.errors import InputError
 from ictus.files import check_writable
 from ictus.progress import progress
 from ictus.zoo.data import vepiset
+from ictus.zoo.data.clips import discharge_examples, typed_clips
 from ictus.zoo.data.examples import LabelledWindows, describe
 from ictus.zoo.data.seizure_types import (
     seizure_windows,
@@ -26,8 +30,9 @@ from ictus.zoo.data.seizure_types import (
 from ictus.zoo.data.signals import read_signal
 from ictus.zoo.inference.gradcam import grad_cam
 from ictus.zoo.inference.model import Reference
-from ictus.zoo.learning.metrics import class_figures, classifier_figures, mean
+from ictus.zoo.learning.metrics import class_figures, classifier_figures, mean, pooled_figures
 from ictus.zoo.learning.training import train_discharges, train_types
+from ictus.zoo.networks.arcnet import features
 from ictus.zoo.networks.base import Floats
 from ictus.zoo.settings import ArcnetSettings, IedCnnSettings, ModelSettings
 from ictus.zoo.studies.classification_report import Explained, write_report
@@ -49,6 +54,8 @@ class _Tested:
     decisions: NDArray[np.int64]
     probabilities: np.ndarray
     explained: list[Explained]
+    people: NDArray[np.str_]
+    baseline: np.ndarray
 
 
 def patient_folds(
@@ -84,8 +91,9 @@ def cross_validate(
         check_writable(Path(output), folder=True)
     if isinstance(settings, IedCnnSettings):
         classes: Sequence[str] = vepiset.CLASSES
-        folds = _discharge_folds(settings, [r.path for r in records] or paths, seed, channels)
+        folds = _discharge_folds(settings, records, paths, seed, channels)
     elif isinstance(settings, ArcnetSettings) and settings.task == "types":
+        records, settings = typed_clips(records, settings)
         classes, folds = settings.types, _type_folds(settings, records, seed, channels)
     else:
         raise InputError(f"{name} detects seizures: score `ictus.zoo.system` with `ictus.score`")
@@ -114,7 +122,11 @@ def _scores(tested: Sequence[_Tested], classes: Sequence[str], *, binary: bool) 
     labels = np.concatenate([fold.labels for fold in tested])
     decisions = np.concatenate([fold.decisions for fold in tested])
     probabilities = np.concatenate([fold.probabilities for fold in tested])
+    people = np.concatenate([fold.people for fold in tested])
+    plain = np.concatenate([fold.baseline for fold in tested])
     return {
+        "pooled": pooled_figures(labels, decisions, probabilities, people),
+        "baseline": pooled_figures(labels, plain.argmax(axis=1), plain, people),
         "mean": {key: mean([own[key] for own in figures]) for key in figures[0]},
         "folds": [
             {"train": fold.train, "test": fold.test, "windows": len(fold.labels), **own}
@@ -130,15 +142,36 @@ def _scores(tested: Sequence[_Tested], classes: Sequence[str], *, binary: bool) 
 
 
 def _test(
-    model: Reference, train: Sequence[str], examples: LabelledWindows, explained: list[Explained]
+    model: Reference, train: LabelledWindows, examples: LabelledWindows, explained: list[Explained]
 ) -> _Tested:
     probabilities = model.probabilities(model.logits(examples.described))
     if model.settings.task == "types":
         decisions = probabilities.argmax(1)
     else:
         decisions = (probabilities[:, 1] >= model.card.threshold).astype(np.int64)
-    seen, unseen = (np.unique(names).tolist() for names in (train, examples.people))
-    return _Tested(seen, unseen, examples.labels, decisions, probabilities, explained)
+    seen, unseen = (np.unique(names).tolist() for names in (train.people, examples.people))
+    plain = _baseline(model, train, examples)
+    return _Tested(
+        seen, unseen, examples.labels, decisions, probabilities, explained, examples.people, plain
+    )
+
+
+def _baseline(model: Reference, train: LabelledWindows, test: LabelledWindows) -> np.ndarray:
+    """The probabilities of a logistic regression on `arcnet`'s features, over all channels."""
+
+    def summary(examples: LabelledWindows) -> np.ndarray:
+        table = examples.described
+        if model.settings.task == "discharges":
+            parts = np.array_split(table, 1 + len(table) // 256)
+            table = np.concatenate([features(part, model.settings.rate_hz) for part in parts])
+        table = np.arcsinh(table).reshape(len(table), len(model.card.channels), -1)
+        return np.hstack([table.mean(axis=1), table.std(axis=1)])
+
+    regression = LogisticRegression(class_weight="balanced", max_iter=1000)
+    fitted = make_pipeline(StandardScaler(), regression).fit(summary(train), train.labels)
+    probabilities = np.zeros((len(test), len(model.card.classes)))
+    probabilities[:, fitted.classes_] = fitted.predict_proba(summary(test))
+    return probabilities
 
 
 def _explain(model: Reference, windows: Floats, label: int, person: str) -> list[Explained]:
@@ -153,17 +186,21 @@ def _explain(model: Reference, windows: Floats, label: int, person: str) -> list
 
 
 def _discharge_folds(
-    settings: IedCnnSettings, paths: Sequence[Path], seed: int, channels: Sequence[str] | None
+    settings: IedCnnSettings,
+    records: Sequence["Record"],
+    paths: Sequence[Path],
+    seed: int,
+    channels: Sequence[str] | None,
 ) -> Iterator[_Tested]:
     chosen = vepiset.electrodes(channels)
-    epochs = vepiset.read_epochs(paths, chosen, settings)
+    epochs = discharge_examples(records, paths, chosen, settings)
     for people in patient_folds(list(epochs.labels), list(epochs.people), settings.folds, seed):
         left_out = np.isin(epochs.people, people)
         train, test = epochs[~left_out], epochs[left_out]
         model = train_discharges(settings, train, seed=seed, channels=chosen).model
         marked = test[test.labels == 1]
         explained = _explain(model, marked.described, 1, marked.people[0]) if len(marked) else []
-        yield _test(model, list(train.people), test, explained)
+        yield _test(model, train, test, explained)
 
 
 def _type_folds(
@@ -182,7 +219,7 @@ def _type_folds(
         windows = seizure_windows(signal, times, settings.window)
         yield _test(
             model,
-            [record.person for record in train],
+            type_examples(train, model.card.channels, model.network),
             type_examples(test, model.card.channels, model.network),
             _explain(model, windows, label, record.person),
         )

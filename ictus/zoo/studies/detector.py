@@ -3,12 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ictus.eeg.download import sha256
 from ictus.errors import InputError
+from ictus.extras import require
 from ictus.score.baselines import choose_alarm, running_mean, with_alarm
+from ictus.score.saved import Saved
 from ictus.score.system import Attribution, Confusion, Figures, Output, System, Trained
 from ictus.train import Recipe
 from ictus.train.threshold import Alarm
@@ -17,6 +21,7 @@ from ictus.zoo.settings import EesnnSettings, ModelSettings
 if TYPE_CHECKING:
     from ictus.eeg import Record
     from ictus.zoo.data.signals import FilteredEeg
+    from ictus.zoo.inference.model import Reference
     from ictus.zoo.learning.training import ReferenceTraining
 
 VARIANT = "float"
@@ -134,7 +139,7 @@ class TrainedReference(Trained):
 
     def figures(self) -> Figures:
         calibration = {"temperature": self.reference.card.temperature}
-        return {key: self._figures[key] for key in _COSTS} | calibration
+        return {key: self._figures[key] for key in _COSTS if key in self._figures} | calibration
 
     def attribution(self, record: "Record", start_s: float, stop_s: float) -> Attribution | None:
         from ictus.zoo.inference.gradcam import heat_of_span
@@ -153,3 +158,29 @@ class TrainedReference(Trained):
         from ictus.zoo.learning.training import fine_tune
 
         return TrainedReference(fine_tune(self.reference, records, self._negatives))
+
+
+class SavedReference(Saved):
+    def __init__(self, path: Path) -> None:
+        self.name, self._path = path.name, path.absolute()
+        card = self._load().card
+        if (task := card.typed_settings().task) != "detect":
+            raise InputError(
+                f"{path} has learnt {task} and detects no seizures; use `ictus detect`"
+            )
+        self.channels, self.trained_on = card.channels, card.records
+        self._settings = {"model": card.model, **card.settings, "fingerprint": sha256(path)[:16]}
+
+    def _load(self) -> "Reference":
+        require("safetensors", "zoo")
+        from ictus.zoo.inference.store import load
+
+        return load(self._path)
+
+    def settings(self) -> Mapping[str, Any]:
+        return self._settings
+
+    def train(self, records: Sequence["Record"], validation: Sequence["Record"] = ()) -> Trained:
+        from ictus.zoo.learning.training import ReferenceTraining
+
+        return TrainedReference(ReferenceTraining(self._load(), {}))
