@@ -78,6 +78,8 @@ class Conversion:
             elif _other_reference(name, present[terms[0][0]].label):
                 notes.warn(f"took {present[terms[0][0]].label} for {name}, whatever its reference")
         used = sorted({index for terms in self._terms for index, _ in terms})
+        # One channel may stand in for many, and is then resampled once.
+        self._distinct = [t for n, t in enumerate(self._terms) if t not in self._terms[:n]]
         self._scales = {index: microvolts_per(present[index].unit) or 1.0 for index in used}
         self._groups: dict[float, list[int]] = {}
         for index in used:
@@ -132,7 +134,7 @@ class Conversion:
         return tuple(segments)
 
     def _combined(self, rate: float, origin: int, start: int, stop: int) -> Values:
-        """What the channels of one rate add to each wanted channel, in microvolts."""
+        """What the channels of one rate add to each distinct wanted channel, in microvolts."""
         indices = self._groups[rate]
         values = dict(
             zip(indices, self._source.read(indices, origin + start, origin + stop), strict=True)
@@ -144,8 +146,8 @@ class Conversion:
                     f"sample {at + 1} of channel {self._present[index].label} is missing or not a "
                     "number; mend it or cut the recording there"
                 )
-        total = np.zeros((len(self._terms), stop - start))
-        for row, terms in zip(total, self._terms, strict=True):
+        total = np.zeros((len(self._distinct), stop - start))
+        for row, terms in zip(total, self._distinct, strict=True):
             for index, sign in terms:
                 if index in values:
                     row += values[index] * (sign * self._scales[index])
@@ -157,7 +159,10 @@ class Conversion:
             extent = _extent(stretch, rate)
             read = partial(self._combined, rate, extent.start)
             parts.append(resampler.piece(read, len(extent), start, stop))
-        return sum(parts[1:], parts[0])
+        total = sum(parts[1:], parts[0])
+        if len(total) < len(self._terms):
+            total = total[[self._distinct.index(terms) for terms in self._terms]]
+        return total
 
     def _probe(self, unitless: Sequence[int]) -> list[int]:
         """Look at a few seconds here and there for a wrong unit, and for electrode offset."""

@@ -18,7 +18,7 @@ from ictus.train.channels import channels_for, check_channels, choose_channels
 from ictus.train.days import sample_of, share_to_hold, whole
 from ictus.train.negatives import negatives_for
 from ictus.train.recipe import AUTO
-from ictus.train.threshold import Alarm, Peaks
+from ictus.train.threshold import Alarm, Peaks, in_window
 
 BASELINES = ("amplitude", "line-length", "lagged-difference")
 _LAG_S = 8 / 256
@@ -35,9 +35,7 @@ def running_mean(stream: Stream, evidence: NDArray[Any]) -> Output:
     score = np.zeros(len(evidence))
     for segment in stream.segments:
         steps = slice(segment.start, segment.stop)
-        totals = np.cumsum(evidence[steps], dtype=np.float64)
-        score[steps] = totals
-        score[steps][span:] -= totals[:-span]
+        score[steps] = in_window(np.cumsum(evidence[steps], dtype=np.float64), span)
     return Output(stream, score / span, np.zeros(len(score), np.bool_), evidence, warm_up=span - 1)
 
 

@@ -9,7 +9,7 @@ from ictus.eeg import Stream
 from ictus.golden.encoders import Encoder
 from ictus.quant.comparison import SideBySide
 from ictus.run.engine import Encoding, walk
-from ictus.train.threshold import Peaks
+from ictus.train.threshold import Peaks, in_window
 
 
 class Rehearsal:
@@ -31,8 +31,9 @@ class Rehearsal:
         mask, outputs = stream.seizure_mask(), self._spikes(stream)
         for steps in (slice(segment.start, segment.stop) for segment in stream.segments):
             for network, spikes in zip((self.floats, self.integers), outputs, strict=True):
+                totals = np.cumsum(spikes[steps], dtype=np.int32)
                 for peaks in network:
-                    peaks.add(spikes[steps], mask[steps], kind)
+                    peaks.add_scores(in_window(totals, peaks.window), mask[steps], kind)
 
     def add_quiet(self, stream: Stream) -> None:
         for network, spikes in zip((self.floats, self.integers), self._spikes(stream), strict=True):

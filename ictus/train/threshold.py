@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from ictus.eeg.events import SAME_EVENT_S
 from ictus.errors import CheckFailed, InputError
-from ictus.golden.decoder import Decoder
 from ictus.train.recipe import Recipe
 
 DEFAULT_FALSE_ALARMS_PER_HOUR = 0.3
@@ -51,6 +50,13 @@ def accepted_rate(recipe: Recipe, *, negatives: bool) -> float | None:
     return recipe.false_alarms_per_hour
 
 
+def in_window(totals: NDArray[Any], window: int) -> NDArray[Any]:
+    """The sum over the last `window` steps, from the running totals."""
+    sums = totals.copy()
+    sums[window:] -= totals[:-window]
+    return sums
+
+
 @dataclass
 class _Normal:
     """Seizure-free signal of one kind."""
@@ -80,11 +86,11 @@ class Peaks:
 
     def add(self, spikes: NDArray[np.bool_], inside: NDArray[np.bool_], kind: str = "") -> None:
         """One piece's output spikes from a reset, and which of its steps lie in a seizure."""
-        self.add_scores(Decoder(self.window, 0).run(spikes)[0], inside, kind)
+        self.add_scores(in_window(np.cumsum(spikes), self.window), inside, kind)
 
     def add_quiet(self, spikes: NDArray[np.bool_]) -> None:
         """The output spikes for an input on which no alarm at all is accepted."""
-        self._floor = max(self._floor, Decoder(self.window, 0).run(spikes)[0].max().item())
+        self._floor = max(self._floor, in_window(np.cumsum(spikes), self.window).max().item())
 
     def add_scores(self, scores: NDArray[Any], inside: NDArray[np.bool_], kind: str = "") -> None:
         """As `add`, for any detector's score at each step."""

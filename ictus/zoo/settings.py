@@ -298,7 +298,7 @@ class ArcnetSettings(ModelSettings):
     The ablations' published counts show that they lack each block's second convolution.
     """
     types: Names = ("absz", "fnsz", "spsz", "tcsz", "tnsz")
-    """The TUSZ labels that `task=types` tells apart. For clips, the default is all their classes."""
+    """The TUSZ labels that `task=types` tells apart. For clips, all their classes."""
     folds: Folds = 5
     """The folds by patient that `evaluate` makes for `task=types`."""
 

@@ -37,6 +37,9 @@ class Clock(System, Trained):
             raise CheckFailed("no")
         return self
 
+    def figures(self, seconds=None):
+        return {}
+
     def train_against(self, records, validation, negatives):
         self.negatives.append([record.name for record in negatives])
         return self

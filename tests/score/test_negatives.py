@@ -103,7 +103,7 @@ def test_the_report_shows_the_trade_off_and_the_worst_eeg_under_its_name_as_text
     (folders / "test/a.npz").rename(folders / "test/<b>a.npz")
     page = write_report(study_of(folders), folders / "report").read_text()
     assert page.count('class="curve chosen') == 1
-    assert "&lt;b&gt;a</b>" in page and "12.0 s of alarm" in page
+    assert "<b>&lt;b&gt;a, in fold" in page and "false alarm of 12.0 s" in page
 
 
 def test_negatives_reach_training_and_the_key_of_a_fold(folders):

@@ -25,7 +25,7 @@ def test_the_number_of_workers_changes_nothing(patients):
 
 def test_a_worker_with_other_code_is_refused():
     with pytest.raises(ToolError, match="another Ictus"):
-        store.perform_remotely(store.Task(Baselines(), None, {}, "other code", "key"))
+        store.perform_remotely(store.Task(Baselines(), None, {}, {}, "other code", "key"))
 
 
 def test_a_scheduler_that_does_not_answer_is_a_clear_error(monkeypatch):

@@ -39,7 +39,18 @@ def clips(tmp_path_factory):
     ],
 )
 def test_clips_are_learnt_and_cross_validated_by_patient(ictus, clips, tmp_path, options, windows):
-    options = [*options, "--set", "steps=30", "--set", "widths=8,8,8", "--set", "folds=2", "--json"]
+    options = [
+        *options,
+        "--set",
+        "steps=60",
+        "--set",
+        "widths=16,16,16",
+        "--set",
+        "learning_rate=0.01",
+        "--set",
+        "folds=2",
+        "--json",
+    ]
     result = ictus("evaluate", clips, *options, "-o", tmp_path).json
     assert {name: row["windows"] for name, row in result["classes"].items()} == windows
     assert not any(set(fold["train"]) & set(fold["test"]) for fold in result["folds"])

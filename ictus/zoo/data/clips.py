@@ -82,5 +82,5 @@ def discharge_examples(
 
 def _warn_of_others(records: Sequence[Record], clips: int) -> None:
     if len(records) > clips:
-        message = f"skipped {len(records) - clips} recordings that have no class, or last over {MAX_CLIP_S} s"
+        message = f"skipped {len(records) - clips} files with no class, or over {MAX_CLIP_S} s long"
         warnings.warn(message, IctusWarning, stacklevel=3)
