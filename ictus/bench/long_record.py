@@ -49,7 +49,7 @@ def long_record(hours: float = 24) -> list[dict[str, Any]]:
             runs = []
             for seconds in (_PATTERN_S, hours * 360, hours * 3600):  # the first warms the caches
                 write(file, labels, rate_hz, max(1, round(seconds)))
-                runs.append(_measure(model, file))
+                runs.append(measure("detect", model, file))
             (tenth_s, _), (whole_s, peak_mb) = runs[1:]
             rows.append(
                 {
@@ -121,13 +121,13 @@ def _repeat(path: Path, header: bytes, pattern: bytes, seconds: int) -> None:
 _WRITERS = {".edf": _write_edf, ".eeg": _write_brainvision}
 
 
-def _measure(model: Path, recording: Path) -> tuple[float, float]:
-    """The whole process's CPU seconds and peak resident megabytes."""
-    detect = [sys.executable, "-m", "ictus", "detect", str(model), str(recording)]
+def measure(*arguments: object) -> tuple[float, float]:
+    """An `ictus` command's CPU seconds, and the peak resident megabytes of its largest process."""
+    command = [sys.executable, "-m", "ictus", *map(str, arguments)]
     done = subprocess.run(
-        [sys.executable, "-c", _LAUNCHER, *detect], capture_output=True, text=True
+        [sys.executable, "-c", _LAUNCHER, *command], capture_output=True, text=True
     )
     if done.returncode:
-        raise ToolError(f"ictus detect failed in the benchmark: {done.stderr.strip()}")
+        raise ToolError(f"ictus {arguments[0]} failed in the benchmark: {done.stderr.strip()}")
     user_s, system_s, peak = json.loads(done.stdout)
     return user_s + system_s, peak * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -7,7 +7,7 @@ length alone tells them apart; their rhythm and their side of the head do.
 import datetime
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,6 +24,8 @@ _MICROVOLTS_PER_COUNT = 1600 / 4095
 _PAUSE_S = 10
 
 Signal = NDArray[np.float32]
+Labelled = tuple[Signal, Sequence[tuple[int, int]]]
+"""Microvolts, channels x steps, and the seizures in whole seconds."""
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,19 @@ def write_patient(
         raise InputError("a synthetic patient needs a channel and a record of at least 10 seconds")
     if seed < 0 or not re.fullmatch(r"\w[\w .+-]*", name):
         raise InputError(f"the seed must not be negative, and {name!r} must be a plain name")
-    home = Path(folder) / name
     patient = _Patient.draw(np.random.default_rng([seed, 0]), channels)
+
+    def record(number: int) -> Labelled:
+        rng = np.random.default_rng([seed, number])
+        seizures = [_seizure_times(rng, seconds)] if number <= records - seizure_free else []
+        return _record(rng, patient, seconds, seizures), seizures
+
+    return write_records(Path(folder) / name, channels, map(record, range(1, records + 1)))
+
+
+def write_records(home: Path, channels: Sequence[str], records: Iterable[Labelled]) -> Path:
+    """One after the other, with a summary, as CHB-MIT has a patient's."""
+    name, start = home.name, datetime.datetime(1985, 1, 1, 9)
     summary = [
         f"Data Sampling Rate: {RATE_HZ} Hz",
         "*" * 25,
@@ -82,14 +95,9 @@ def write_patient(
         "*" * 22,
     ]
     summary += [f"Channel {number}: {label}" for number, label in enumerate(channels, 1)]
-    for number in range(1, records + 1):
-        rng = np.random.default_rng([seed, number])
-        seizures = [_seizure_times(rng, seconds)] if number <= records - seizure_free else []
-        start = datetime.datetime(1985, 1, 1, 9) + datetime.timedelta(
-            seconds=(number - 1) * (seconds + _PAUSE_S)
-        )
-        path = home / f"{name}_{number:02}.edf"
-        _write_edf(path, _record(rng, patient, seconds, seizures), channels, start)
+    for number, (microvolts, seizures) in enumerate(records, 1):
+        path, seconds = home / f"{name}_{number:02}.edf", microvolts.shape[1] // RATE_HZ
+        _write_edf(path, microvolts[:, : seconds * RATE_HZ], channels, start)
         summary += [
             "",
             f"File Name: {path.name}",
@@ -99,6 +107,7 @@ def write_patient(
         ]
         for onset, end in seizures:
             summary += [f"Seizure Start Time: {onset} seconds", f"Seizure End Time: {end} seconds"]
+        start += datetime.timedelta(seconds=seconds + _PAUSE_S)
     write_file(home / f"{name}-summary.txt", "\n".join(summary) + "\n")
     return home
 

@@ -1,9 +1,13 @@
+import re
+import shutil
 import socket
 import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import edfio
+import numpy as np
 import pytest
 
 from ictus.errors import InputError, ToolError
@@ -73,3 +77,45 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_result(patients, cluster)
         remote = running.result(timeout=600)
     assert [worker.name for worker in local.scheduler.workers.values()] == ["b"]
     assert outcome(remote) == outcome(evaluate(patients, RECIPE, jobs=1, resume=False))
+
+
+def write_stubs(summaries, root, patients):
+    """The database's own summaries and montages, over synthetic signal that ends when it may."""
+    rng = np.random.default_rng(0)
+    for patient in patients:
+        summary = shutil.copytree(summaries / patient, root / patient) / f"{patient}-summary.txt"
+        text, labels, entries = summary.read_text(), [], {}
+        for block in re.split(r"(?=Channels in EDF|Channels changed|File Name)", text):
+            labels = re.findall(r"Channel \d+: *(.*\S)", block) or labels
+            if name := re.match(r"File Name: (\S+)", block):
+                times = [*map(int, re.findall(r"Time: +(\d+) seconds", block))]
+                entries[name[1]] = labels, [*zip(times[::2], times[1::2], strict=True)]
+        for name in re.findall(rf"{patient}/(\S+)", (summaries / "RECORDS").read_text()):
+            own, seizures = entries.get(name, (labels, []))
+            seconds = 30 + max((end for _, end in seizures), default=0)
+            table = rng.integers(-100, 100, (seconds, len(own), 256), np.int16)
+            rhythm = rng.uniform(-500, 500, (len(own), 1)) * np.sin(np.arange(256) * np.pi / 32)
+            for start, end in seizures:
+                table[start:end] += rhythm.astype(np.int16)
+            scale = {"physical_range": (-800, 800), "digital_range": (-2048, 2047)}
+            signals = [
+                edfio.EdfSignal(np.zeros(256), 256, label=x, physical_dimension="uV", **scale)
+                for x in own
+            ]
+            head = edfio.Edf(signals).to_bytes()[: 256 * (len(own) + 1)]
+            head = head[:236] + f"{seconds:<8}".encode() + head[244:]
+            (root / patient / name).write_bytes(head + table.tobytes())
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ictus.errors.IctusWarning")
+def test_stubs_of_the_database_are_all_tested_here_and_on_a_cluster(data, cluster, tmp_path):
+    root = tmp_path / "chbmit"
+    write_stubs(data / "formats/chbmit", root, ["chb12", "chb17"])
+    recipe = preset("wearable", epochs=12, synthetic_negatives=False, channels=["auto"])
+    options = {"split": "all", "baselines": False, "resume": False}
+    here = evaluate(root, recipe, **options)
+    mean = here.to_json()["mean"]
+    assert (mean["records"], mean["seizures"], mean["seizures_found"]) == (24 + 21, 43, 43)
+    there = evaluate(root, recipe, scheduler=cluster[0].scheduler_address, **options)
+    assert outcome(there) == outcome(here)

@@ -54,7 +54,7 @@ def test_the_patients_own_bursts_lengthen_the_window(make_stream, strangers):
     assert detect(model, make_stream(9).pieces())[0].alarm.any()
 
 
-@pytest.mark.filterwarnings("ignore:training against synthetic")
+@pytest.mark.filterwarnings("ignore::ictus.errors.IctusWarning")
 def test_only_real_everyday_eeg_can_vouch_for_the_shortest_window(make_stream):
     patient = [make_stream(0, size=800), make_stream(1, size=800)]
     assert train(patient, replace(RECIPE, synthetic_negatives=False)).model.window == 1024

@@ -75,6 +75,16 @@ _TABLES = {
             "same_events": ("same events within 1 s", ""),
         },
     ),
+    "days": (
+        "evaluate --split all on every core, for a made patient with 23 channels",
+        {
+            "hours": ("seizure-free hours", "g"),
+            "train_s": ("one training, s", ".1f"),
+            "study_s": ("the study, s", ".1f"),
+            "ratio": ("times as long", ".1f"),
+            "peak_mb": ("largest process, MB", ".0f"),
+        },
+    ),
     "everyday": (
         "The wearable preset: false alarms an hour as recorded, then at the patient's amplitude",
         {
@@ -97,7 +107,7 @@ _TABLES = {
         },
     ),
 }
-_ON_RECORDS = ("wearable", "disturbances", "everyday")
+_ON_RECORDS = ("wearable", "disturbances", "everyday", "days")
 _BY_DEFAULT = ("training", "golden", "rtl")
 
 
@@ -108,12 +118,12 @@ def command(
         typer.Argument(
             metavar="[NAME]...",
             help="training, golden and rtl (the default), networks, wearable, disturbances, "
-            "everyday, or long-record, which writes up to 2 GB of scratch files.",
+            "everyday, or long-record and days, which write gigabytes of scratch files.",
         ),
     ] = None,
     data: Annotated[
         list[Path] | None,
-        option("--data", "Labelled recordings, for wearable, disturbances and everyday."),
+        option("--data", "Labelled recordings, for wearable, disturbances, everyday and days."),
     ] = None,
     negatives: Annotated[list[Path] | None, option("--negatives", "Their negatives.")] = None,
     test_negatives: Annotated[
@@ -121,6 +131,7 @@ def command(
     ] = None,
     channels: Annotated[str | None, option("--channels", "Their channels, or auto.")] = None,
     seeds: Annotated[int, option("--seeds", "How many everyday tries.", min=1)] = 1,
+    hours: Annotated[float, option("--hours", "The seizure-free hours of days.", min=0.1)] = 40,
     rate_hz: Annotated[float | None, option("--rate", "Their models' sample rate.")] = None,
     quick: Annotated[
         bool, option("--quick", "Small sizes: shows that it runs, not how fast.")
@@ -141,7 +152,9 @@ def command(
     steps, results = 64 if quick else 2048, {}
     for name in dict.fromkeys(names or _BY_DEFAULT):
         if name in _ON_RECORDS:
-            rows = _run_on_records(name, (data, negatives, test_negatives), settings, seeds, quick)
+            rows = _run_on_records(
+                name, (data, negatives, test_negatives), settings, seeds, hours, quick
+            )
         else:
             rows = _run(name, steps, quick)
         results[name.replace("-", "_")] = rows
@@ -162,9 +175,11 @@ def _run_on_records(
     given: tuple[list[Path] | None, ...],
     settings: dict[str, Any],
     seeds: int,
+    hours: float,
     quick: bool,
 ) -> list[dict[str, Any]]:
     """Synthetic recordings stand in for those that are not given."""
+    from ictus.bench.days import days
     from ictus.bench.disturbances import disturbances
     from ictus.bench.everyday import everyday
     from ictus.bench.wearable import wearable_costs
@@ -190,6 +205,9 @@ def _run_on_records(
         records, recipe = find_records(data).records, preset("wearable", **settings)
         if name == "wearable":
             return wearable_costs(records, others(negatives, 1), **settings)
+        if name == "days":
+            options = [f"--set={key}={value}" for key, value in settings.items() if value]
+            return days(records, others(negatives, 1), 0.1 if quick else hours, options)
         if name == "disturbances":
             return disturbances(records, others(negatives, 1), recipe)
         # Without negatives, this is the detector that a newcomer gets.
