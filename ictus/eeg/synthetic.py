@@ -117,7 +117,9 @@ def _write_edf(
 ) -> None:
     import edfio
 
-    counts = np.floor(microvolts / _MICROVOLTS_PER_COUNT).clip(*_DIGITAL_RANGE).astype(np.int16)
+    counts = (
+        np.floor(microvolts / _MICROVOLTS_PER_COUNT).clip(*_DIGITAL_RANGE).astype(np.int16, "C")
+    )
     signals = [
         edfio.EdfSignal.from_digital(
             row,
