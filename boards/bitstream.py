@@ -68,6 +68,8 @@ class Build:
     """The package pin of each signal."""
     netlist_steps: int = 0
     """Steps in which the synthesized netlist was simulated, and equalled the golden model."""
+    baud: int = DEFAULT_BAUD
+    """That of its UART, if it has one."""
 
     def to_json(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
@@ -89,7 +91,7 @@ def build(
         board: `icebreaker`, `upduino-v3` or `icesugar`.
         target: `link`, `fast`, `soc` or `slow`.
         cores: Neurons of a layer that add up their weights at once. None: the target's number.
-        baud: Of the UART, for `link` and `fast`.
+        baud: Of the UART. `slow` has none.
 
     Raises:
         CheckFailed: The network does not fit, the netlist is wrong, or timing is missed.
@@ -108,7 +110,7 @@ def build(
 def count_cells(model: Model, target: str = "link") -> int:
     """Logic cells after packing, whether or not they fit."""
     design = find_target(target).make_design(model, DEFAULT_BAUD)
-    return int(_usage(_pack(design, _shell(design, "icebreaker")))["logic_cells"]["used"])
+    return int(_usage(_pack(design, shell_for(design, "icebreaker")))["logic_cells"]["used"])
 
 
 def _build(model: Model, board: str, target: Target, baud: int) -> Build:
@@ -116,7 +118,7 @@ def _build(model: Model, board: str, target: Target, baud: int) -> Build:
     if reason := lack_of_room(model, target):
         raise _does_not_fit(reason, model, target)
     design = target.make_design(model, baud)
-    shell = _shell(design, board)
+    shell = shell_for(design, board)
     packed = _pack(design, shell)
     usage = _usage(packed)
     over = [f"{n['used']} {name} of {n['available']}" for name, n in usage.items() if _over(n)]
@@ -141,6 +143,7 @@ def _build(model: Model, board: str, target: Target, baud: int) -> Build:
         blocks=_by_block(packed, design.blocks),
         pins=shell.wiring,
         netlist_steps=netlist_steps,
+        baud=baud,
     )
 
 
@@ -152,7 +155,7 @@ def _over(amount: dict[str, int]) -> bool:
     return amount["used"] > amount["available"]
 
 
-def _shell(design: Design, board: str) -> Shell:
+def shell_for(design: Design, board: str) -> Shell:
     shell = Shell(find_board(board), design.system)
     design.connect(shell)
     return shell
@@ -162,8 +165,10 @@ def _pack(design: Design, shell: Shell) -> Path:
     files = {"top.v": shell.verilog(), "top.pcf": shell.constraints()}
     files["netlist.v"] = synthesize(design).read_text()
     script = (
-        # The shell holds a few gates and flip-flops, which need none of the larger passes.
-        "read_verilog top.v; proc; techmap; abc -lut 4; techmap -map +/ice40/ff_map.v",
+        # The shell holds a counter and a few gates, which need none of the larger passes.
+        "read_verilog top.v; proc; opt_expr -fine; wreduce; alumacc",
+        "techmap -map +/techmap.v -map +/ice40/arith_map.v; opt_expr; abc -lut 4",
+        "ice40_wrapcarry -unwrap; techmap -map +/ice40/ff_map.v",
         "techmap -map +/ice40/cells_map.v; read_verilog netlist.v",
         "read_verilog -lib -DICE40_U +/ice40/cells_sim.v; hierarchy -top top -purge_lib",
         "flatten -noscopeinfo; opt_clean; blackbox =A:whitebox; write_json top.json",

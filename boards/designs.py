@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """What each target builds: its system and its pins."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -10,7 +11,7 @@ from amaranth import Const, Value
 from ictus.boards.shell import Shell
 from ictus.errors import CheckFailed, InputError
 from ictus.golden import Model
-from ictus.hw.datapath import CRYSTAL_HZ, Datapath
+from ictus.hw.datapath import CRYSTAL_HZ, SLOW_HZ, Datapath
 from ictus.hw.latency import cycles_between_steps
 from ictus.hw.link.peripheral import LinkSystem
 from ictus.hw.link.uart import MIN_DIVISOR
@@ -20,6 +21,7 @@ from ictus.targets import Target
 
 _MAX_BAUD_ERROR = 0.02
 _MIN_BAUD = 9600
+_BLANK_S = 3e-6
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,8 @@ class Design:
     """More Verilog that the system instantiates, by file name."""
     sealed: tuple[str, ...] = ()
     """More submodules, by pattern, that constants are not folded into."""
+    blank_cycles: int = 0
+    """Those of its clock that may fall in the first 3 us, when block RAM reads zero."""
 
     @property
     def probes(self) -> dict[str, Any]:
@@ -73,10 +77,11 @@ def uart_divisor(clock_hz: int, baud: int) -> int:
 def link_design(model: Model, target: Target, baud: int) -> Design:
     def connect(shell: Shell) -> None:
         shell.m.d.comb += shell.ports["clk"].eq(shell.crystal(doubled=target.clock.hz > CRYSTAL_HZ))
-        _connect_link(shell)
+        _connect_link(shell, target.clock.hz)
 
     system = LinkSystem(model, target.datapath, uart_divisor(target.clock.hz, baud))
-    return Design(system, (*detector_blocks(model, target.datapath), "link"), connect)
+    blocks = (*detector_blocks(model, target.datapath), "link")
+    return Design(system, blocks, connect, blank_cycles=math.ceil(_BLANK_S * target.clock.hz))
 
 
 def slow_design(model: Model, target: Target, baud: int) -> Design:
@@ -86,22 +91,24 @@ def slow_design(model: Model, target: Target, baud: int) -> Design:
     blocks = (*detector_blocks(model, target.datapath), "inlet")
     # The updaters then map to DSPs alike for every decay; see `Table`.
     sealed = ("detector.layer*.update*",)
-    return Design(SlowSystem(model, target.datapath), blocks, _connect_slow, sealed=sealed)
+    return Design(
+        SlowSystem(model, target.datapath), blocks, _connect_slow, sealed=sealed, blank_cycles=1
+    )
 
 
-def _connect_spi_and_alarm(shell: Shell) -> None:
+def _connect_spi_and_alarm(shell: Shell, clock_hz: int) -> None:
     """The first four header pins are in the order of a Pmod SPI port."""
     board = shell.board
     for number, port in ((0, "spi_cs_n"), (1, "spi_copi"), (3, "spi_sck")):
         shell.input(port, board.header_pin(number))
     shell.output("alarm", board.header_pin(4))
-    shell.led(shell.ports["alarm"])
+    shell.leds(shell.ports["alarm"], shell.ports["clk"], clock_hz)
     # Where the UART shares the flash's pins, the flash must not listen to it.
     shell.output("flash_cs_n", board.pin("spi_flash_1x", "cs"), Const(1))
 
 
-def _connect_link(shell: Shell) -> None:
-    _connect_spi_and_alarm(shell)
+def _connect_link(shell: Shell, clock_hz: int) -> None:
+    _connect_spi_and_alarm(shell, clock_hz)
     receive, transmit = shell.board.uart
     shell.output("spi_cipo", shell.board.header_pin(2))
     shell.input("uart_rx", receive)
@@ -110,7 +117,7 @@ def _connect_link(shell: Shell) -> None:
 
 def _connect_slow(shell: Shell) -> None:
     shell.m.d.comb += shell.ports["clk"].eq(shell.slow_oscillator())
-    _connect_spi_and_alarm(shell)
+    _connect_spi_and_alarm(shell, SLOW_HZ)
     for number, port in ((2, "step"), (5, "spike"), (6, "overrun")):
         shell.output(port, shell.board.header_pin(number))
     shell.input("clear_n", shell.board.header_pin(7))

@@ -61,7 +61,8 @@ class Board:
         """Connect to the board on a port.
 
         Args:
-            port: A serial port or a pyserial URL. For SPI, a pyftdi URL or a virtual board's port.
+            port: A serial port, a pyserial URL, or `auto` to find the board by its USB identity.
+                For SPI, a pyftdi URL or a virtual board's port.
             link: `uart` or `spi`.
             baud: The UART's baud rate, which must be the one that the board was built with.
             timeout_s: How long the first attempt waits for a reply.

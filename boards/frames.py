@@ -20,6 +20,10 @@ _MAX_TIMEOUT_S = 2.0
 _MAX_NOISE_BYTES = 16 * protocol.REPLY_BYTES
 
 
+class NoAnswer(ToolError):
+    """The port is open, but no intact reply comes."""
+
+
 def encode_frame(body: bytes) -> bytes:
     wire = body + zlib.crc32(body).to_bytes(protocol.CRC_BYTES, "little")
     for byte, escaped in _ESCAPED.items():
@@ -66,7 +70,7 @@ class Link:
             self.transport.send(frame)
             if reply := self._await_reply(wire_s + self._timeout_s * _BACKOFF**attempt):
                 return self._unpack(command, reply)
-        raise ToolError(
+        raise NoAnswer(
             f"the board gave no intact answer to {command.name} in {ATTEMPTS} attempts; check the "
             "cable, the baud rate, and that it is flashed with the link or fast target"
         )

@@ -21,8 +21,8 @@ class BoardPins:
     platform: Any
     header: tuple[str, ...]
     """Eight free pins, as `connector:position`. Each target says what they carry."""
-    led: tuple[str, ...]
-    """The resource, and its subsignal if it has any. It lights when low."""
+    leds: tuple[tuple[str, ...], ...]
+    """The red and the green: the resource, and its subsignal if it has any. They light when low."""
     programmers: tuple[str, ...]
     """The best first: iceprog has always verified what it writes."""
     uart_on_flash_pins: bool = False
@@ -51,21 +51,22 @@ def _pmod(number: int) -> tuple[str, ...]:
     return tuple(f"pmod_{number}:{position}" for position in (1, 2, 3, 4, 7, 8, 9, 10))
 
 
+_PLAIN_LEDS = (("led_r",), ("led_g",))
 BOARDS = {
     board.name: board
     for board in (
         BoardPins(
-            "icebreaker", ICEBreakerPlatform, _pmod(0), ("led_r",), ("iceprog", "openFPGALoader")
+            "icebreaker", ICEBreakerPlatform, _pmod(0), _PLAIN_LEDS, ("iceprog", "openFPGALoader")
         ),
         BoardPins(
             "upduino-v3",
             UpduinoV3Platform,
             tuple(f"j_1:{position}" for position in range(13, 21)),
-            ("rgb_led", "r"),
+            (("rgb_led", "r"), ("rgb_led", "g")),
             ("iceprog",),
             uart_on_flash_pins=True,
         ),
-        BoardPins("icesugar", ICESugarPlatform, _pmod(1), ("led_r",), ("icesprog",)),
+        BoardPins("icesugar", ICESugarPlatform, _pmod(1), _PLAIN_LEDS, ("icesprog",)),
     )
 }
 

@@ -7,44 +7,63 @@ import json
 import re
 import shutil
 import tempfile
-from collections.abc import Mapping
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from ictus import tools
 from ictus.boards.pins import find_board
-from ictus.errors import InputError, ToolError
+from ictus.errors import IctusWarning, InputError, ToolError
 
 BITSTREAM_FILE = "ictus.bin"
 IMAGE_FILE = "image.bin"
 REPORT_FILE = "build.json"
+MODEL_FILE = "built-model.json"
 
 _PREAMBLE = bytes.fromhex("7eaa997e")  # starts every iCE40 bitstream, after a comment
+_COLOUR = re.compile(r"\x1b\[[\d;]*m")
 _READ_BACK_FILE = "read-back.bin"
 _UNVERIFIED = "the flash does not read back as written"
 _NOT_STARTED = "the FPGA did not start from the flash"
 
 
+class _Check(NamedTuple):
+    """Patterns for a programmer's output. One that has neither is not understood."""
+
+    problem: str
+    passed: str
+    failed: str
+
+
 @dataclass(frozen=True)
 class _Programmer:
     write: tuple[str, ...]
-    evidence: Mapping[str, str]
-    """Patterns that its output must hold, each under what it means if it is missing."""
+    checks: tuple[_Check, ...]
     read: tuple[str, ...] = ()
     """For one that verifies nothing itself. The length follows."""
 
 
 _PROGRAMMERS = {
     # It shows CDONE before and after the write.
-    "iceprog": _Programmer((), {_UNVERIFIED: "VERIFY OK", _NOT_STARTED: "VERIFY OK.*cdone: high"}),
+    "iceprog": _Programmer(
+        (),
+        (
+            _Check(_UNVERIFIED, "VERIFY OK", "Found difference"),
+            _Check(_NOT_STARTED, "VERIFY OK.*cdone: high", "VERIFY OK.*cdone: low"),
+        ),
+    ),
+    # Before 1.0 it ends with "Wait for CDONE DONE", and since with "...Wait for CDONE:", "Done".
     "openFPGALoader": _Programmer(
         ("-b", "ice40_generic", "--verify"),
-        {
-            _UNVERIFIED: "Verifying write(?!.*(Verification failed|Failed to read))",
-            _NOT_STARTED: r"Wait for CDONE\s*DONE",
-        },
+        (
+            _Check(
+                _UNVERIFIED, "Verifying write", r"Verification failed|Failed to read|file\s*FAIL"
+            ),
+            _Check(_NOT_STARTED, r"Wait for CDONE:?\s*(?i:done)", r"Wait for CDONE:?\s*(?i:fail)"),
+        ),
     ),
-    "icesprog": _Programmer(("-w",), {}, read=("-r", "-l")),
+    "icesprog": _Programmer(("-w",), (), read=("-r", "-l")),
 }
 
 
@@ -56,11 +75,24 @@ class Programming:
     """Each file, and its offset in the flash."""
 
     @property
+    def advice(self) -> str | None:
+        """What to do next, on a board whose USB chip shares the flash's pins."""
+        if not find_board(self.board).uart_on_flash_pins:
+            return None
+        if self.writes[-1][0]:
+            return (
+                "soc reads the flash, whose pins the USB serial port would drive too. Power the "
+                "board from a charger or a battery, and do not open its own port."
+            )
+        return "Unplug it and plug it in again, to get its serial port back."
+
+    @property
     def commands(self) -> list[list[str]]:
         return [command for write in self.writes for command in self._commands(*write)]
 
-    def run(self) -> None:
-        """Raises `ToolError` unless every file is known to be in the flash."""
+    def run(self) -> bool:
+        """Whether every file is known to be in the flash. A known failure is a `ToolError`."""
+        verified, checks = True, _PROGRAMMERS[self.programmer].checks
         path = tools.find(self.programmer, "install it, or name another")
         for offset, file in self.writes:
             with tempfile.TemporaryDirectory(prefix="ictus-") as folder:
@@ -68,6 +100,7 @@ class Programming:
                     tools.run(self.programmer, [path, *arguments], Path(folder)).stdout
                     for _, *arguments in self._commands(offset, file)
                 )
+                output = _COLOUR.sub("", output)
                 problem = self._problem(output, file, Path(folder, _READ_BACK_FILE))
             if problem:
                 raise ToolError(
@@ -75,6 +108,15 @@ class Programming:
                     f"before; check the cable and flash it again. {self.programmer} said:\n"
                     + tools.ending(output)
                 )
+            if not all(re.search(check.passed, output, re.S) for check in checks):
+                verified = False
+                message = (
+                    f"cannot tell whether {file.name} was written: Ictus does not understand what "
+                    f"this {self.programmer} says. `ictus selftest` or `ictus monitor` will show "
+                    f"whether the board runs. It said:\n{tools.ending(output)}"
+                )
+                warnings.warn(message, IctusWarning, stacklevel=2)
+        return verified
 
     def _commands(self, offset: int, file: Path) -> list[list[str]]:
         programmer, place = _PROGRAMMERS[self.programmer], ["-o", str(offset)] if offset else []
@@ -86,10 +128,8 @@ class Programming:
         programmer = _PROGRAMMERS[self.programmer]
         if programmer.read and not (copy.is_file() and copy.read_bytes() == file.read_bytes()):
             return _UNVERIFIED
-        missing = (
-            p for p, text in programmer.evidence.items() if not re.search(text, output, re.S)
-        )
-        return next(missing, None)
+        failed = (check for check in programmer.checks if re.search(check.failed, output, re.S))
+        return next((check.problem for check in failed), None)
 
 
 def plan_programming(

@@ -5,6 +5,7 @@ from typing import Any
 
 from amaranth import Cat, ClockDomain, Const, Instance, Module, Signal, Value
 from amaranth.lib import wiring
+from amaranth.utils import ceil_log2
 
 from ictus.boards.pins import LED_DRIVER_PINS, PLL_PAD, BoardPins
 from ictus.hw.datapath import CRYSTAL_HZ
@@ -15,6 +16,7 @@ SYSTEM = "system"
 
 _LOCK_STAGES = 2
 _SLOW_START_CYCLES = 4
+_DARK_BITS = 7  # the heartbeat is lit for one part in 2^7: about 12 ms every 1.5 s
 
 
 class Shell:
@@ -52,20 +54,31 @@ class Shell:
         """Drive `pin` with `value`, by default the system's port of that name."""
         self.m.d.comb += self._pad(name, pin).eq(self.ports[name] if value is None else value)
 
-    def led(self, lit: Value) -> None:
-        pin = self.board.pin(*self.board.led)
-        if pin not in LED_DRIVER_PINS:
-            self.output("led_n", pin, ~lit)
+    def leds(self, lit: Value, clock: Value, clock_hz: int) -> None:
+        """The red LED shows `lit`. The green one flashes briefly for as long as `clock` runs."""
+        self.m.domains += (domain := ClockDomain("heart", reset_less=True, local=True))
+        self.m.d.comb += domain.clk.eq(clock)
+        ticks, beat = Signal(ceil_log2(clock_hz)), Signal()
+        self.m.d.heart += [ticks.eq(ticks + 1), beat.eq(ticks[-_DARK_BITS:] == 0)]
+        red, green = (self.board.pin(*led) for led in self.board.leds)
+        shown = {red: ("led_n", lit), green: ("heartbeat_n", beat)}
+        if red not in LED_DRIVER_PINS:
+            for pin, (name, on) in shown.items():
+                self.output(name, pin, ~on)
             return
-        ours = LED_DRIVER_PINS.index(pin)
+        connections: list[tuple[str, str, Any]] = []
+        for number, pin in enumerate(LED_DRIVER_PINS):
+            name, on = shown.get(pin, ("", Const(0)))
+            connections.append(("i", f"RGB{number}PWM", on))
+            if name:
+                connections.append(("p", f"RGB{number}_CURRENT", "0b000001"))
+                connections.append(("o", f"RGB{number}", self._pad(name, pin)))
         self.m.submodules.led_driver = Instance(
             "SB_RGBA_DRV",
             ("p", "CURRENT_MODE", "0b1"),  # half steps, so that this is 2 mA
-            ("p", f"RGB{ours}_CURRENT", "0b000001"),
-            ("o", f"RGB{ours}", self._pad("led_n", pin)),
-            *(("i", f"RGB{n}PWM", Const(n == ours)) for n in range(len(LED_DRIVER_PINS))),
+            *connections,
             i_CURREN=Const(1),
-            i_RGBLEDEN=lit,  # while enabled it draws 0.3 mA, even with the LED dark
+            i_RGBLEDEN=lit | beat,  # while enabled it draws 0.3 mA, even with the LEDs dark
         )
 
     def crystal(self, doubled: bool) -> Value:

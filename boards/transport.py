@@ -7,6 +7,7 @@ from typing import Protocol
 
 import serial
 
+from ictus.boards.ports import AUTO_PORT, cure_for, find_port, may_assert_handshake
 from ictus.errors import InputError, ToolError
 from ictus.extras import require
 from ictus.hw.link.protocol import FLAG
@@ -46,13 +47,15 @@ class SerialTransport:
     def __init__(self, port: str, baud: int) -> None:
         self.bytes_per_second = baud / 10
         self._lost = f"lost the port {port}"
-        with _port_errors(
-            f"cannot open {port}; check the cable, the name and your permissions, and plug an "
-            "UPduino in again after flashing it"
-        ):
+        waits = {"timeout": _READ_SLICE_S, "write_timeout": _WRITE_TIMEOUT_S}
+        try:
             self._port = serial.serial_for_url(
-                port, baud, timeout=_READ_SLICE_S, write_timeout=_WRITE_TIMEOUT_S, exclusive=True
+                port, baud, exclusive=True, do_not_open=True, **waits
             )
+            self._port.dtr = self._port.rts = may_assert_handshake(port)
+            self._port.open()
+        except (OSError, ValueError) as error:
+            raise ToolError(f"cannot open {port} ({error}); {cure_for(port, error)}") from error
 
     def send(self, content: bytes) -> None:
         with _port_errors(self._lost):
@@ -135,6 +138,12 @@ def open_transport(port: str, link: str, baud: int) -> Transport:
         raise InputError(f"unknown link {link!r}; choose uart or spi")
     if baud <= 0:
         raise InputError(f"the baud rate is {baud}; it must be above 0")
+    if port == AUTO_PORT:
+        if link == "spi":
+            raise InputError(
+                "--link spi needs the adapter's address, as in --port ftdi://ftdi:232h/1"
+            )
+        port = find_port()
     if port.startswith("ftdi://"):
         if link == "spi":
             return _open_ftdi(port)

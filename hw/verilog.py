@@ -8,7 +8,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from amaranth import ClockDomain, Module
+from amaranth import ClockDomain, Module, Signal
 from amaranth.back import verilog
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
@@ -19,6 +19,9 @@ from ictus.hw.datapath import Datapath
 from ictus.hw.detector import Detector
 from ictus.hw.encoders import EncodingSlot, slot_class
 from ictus.hw.image import Topology, model_digest
+
+START_CYCLES = 128
+"""An iCE40's block RAM reads zero for 3 us after configuration. This outlasts that up to 42 MHz."""
 
 _SPRAM_WITH_ZEROS = re.compile(
     r'(ram_style = "huge" \*\)\n.*\n)  initial begin\n(?:    .*\n)*  end\n'
@@ -49,7 +52,10 @@ def design_key(model: Model, *, loaded: bool = False) -> list[str | bytes]:
 
 
 class PlainDetector(wiring.Component):
-    """Every register has an initial value, so there is no reset but `clear`."""
+    """Every register has an initial value, so there is no reset but `clear`.
+
+    It takes no sample in its first `START_CYCLES`.
+    """
 
     def __init__(self, model: Model, datapath: Datapath) -> None:
         self._detector = detector = Detector(model, datapath)
@@ -84,4 +90,9 @@ class PlainDetector(wiring.Component):
         for name, (flow, inner, _) in self._inner.items():
             outer = getattr(self, name)
             m.d.comb += inner.eq(outer) if flow == In else outer.eq(inner)
+        # The encoder fetches its first edge ahead of need, so it would keep a blank RAM's zero.
+        age = Signal(range(START_CYCLES + 1))
+        with m.If(~age[-1]):
+            m.d.sync += age.eq(age + 1)
+            m.d.comb += [self._detector.clear.eq(1), self.sample_ready.eq(0)]
         return m

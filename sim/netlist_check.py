@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,7 +32,11 @@ _SOC_RATE_HZ = 500
 _LONG_STEP = 8000
 _MOST_CYCLES = 5_000_000
 
-Trial = tuple[Model, Samples]
+
+class Trial(NamedTuple):
+    name: str
+    model: Model
+    samples: Samples
 
 
 def check_netlist(model: Model, target: Target, baud: int) -> int:
@@ -40,9 +44,9 @@ def check_netlist(model: Model, target: Target, baud: int) -> int:
     netlist = synthesize(target.make_design(model, baud))
 
     def make(folder: Path) -> None:
-        total, trials = Comparison(), _trials(model, target)
+        total, trials = Comparison(), trials_of(model, target)
         with progress("Checking the netlist"):
-            for part in _on_soc(trials, target) if target.firmware else _on(trials, target, baud):
+            for part in (_on_soc if target.firmware else _on)(trials, target, baud):
                 total.extend(part)
                 if total.first:
                     raise CheckFailed(
@@ -57,27 +61,35 @@ def check_netlist(model: Model, target: Target, baud: int) -> int:
 
 def _on(trials: list[Trial], target: Target, baud: int) -> Iterator[Comparison]:
     for make in target.engine_makers(netlist=True):
-        engine = make(trials[0][0], target, baud)
-        for number, (model, samples) in enumerate(trials):
-            if number:
-                engine.load(model)
-            yield check(model, engine, [samples])
+        yield from run_trials(trials, make(trials[0].model, target, baud))
 
 
-def _on_soc(trials: list[Trial], target: Target) -> Iterator[Comparison]:
+def run_trials(trials: list[Trial], engine: Any) -> Iterator[Comparison]:
+    """On an engine that holds the first one's model, and can `load` any others."""
+    for number, (_, model, samples) in enumerate(trials):
+        if number:
+            engine.load(model)
+        yield check(model, engine, [samples])
+
+
+def _on_soc(trials: list[Trial], target: Target, baud: int) -> Iterator[Comparison]:
     """The first from the sensor, if one can feed it. Rate and gain are no part of a netlist."""
+    from ictus.boards.soc.design import USUAL_RATE_HZ, message_s
+    from ictus.sim.soc.device import Clocks
     from ictus.sim.soc.verify import SourceChoice, verify_soc
 
-    for number, (model, samples) in enumerate(trials):
-        rate_hz = _SOC_RATE_HZ // (1 + (_step_cycles(model) > _LONG_STEP))
+    options: dict[str, Any] = {"target": target, "netlist": True, "clocks": Clocks(baud=baud)}
+    for number, (_, model, samples) in enumerate(trials):
+        leisurely = _step_cycles(model) > _LONG_STEP or message_s(model, baud) * _SOC_RATE_HZ > 1
+        rate_hz = USUAL_RATE_HZ if leisurely else _SOC_RATE_HZ
         model = replace(model, sample_rate_hz=rate_hz, microvolts_per_count=1.0)
         sensed = not (number or model.encoder.takes_spikes or len(model.channels) > SENSOR_CHANNELS)
         stream = Stream("the netlist", samples, model.channels, rate_hz, 1.0)
         source: SourceChoice = "sensor" if sensed else "flash"
-        yield verify_soc(model, [stream], source=source, target=target, netlist=True).comparison
+        yield verify_soc(model, [stream], source=source, **options).comparison
 
 
-def _trials(model: Model, target: Target) -> list[Trial]:
+def trials_of(model: Model, target: Target) -> list[Trial]:
     """A bitstream that can load other models must be right for those too.
 
     One with firmware holds no model of its own, and takes a million cycles to load each, or far
@@ -85,14 +97,14 @@ def _trials(model: Model, target: Target) -> list[Trial]:
     """
     samples, placement = _varied(model), place(model, target.datapath)
     if target.datapath.access == "fixed":
-        return [(model, _through_an_alarm(model, samples))]
+        return [Trial("the model", model, _through_an_alarm(model, samples))]
     short = samples[-2 * _SPELL :]
     too_long = placement.shared and model.window * _step_cycles(model) > _MOST_CYCLES
     lively = _lively(model, short if too_long else samples, placement.spram, fill=not too_long)
-    loaded = [(_extreme(model, placement.spram), short), lively]
+    loaded = [Trial("an extreme model", _extreme(model, placement.spram), short), lively]
     if target.firmware:
         return [lively] if placement.spram else loaded
-    return [(model, short), *loaded]
+    return [Trial("the model", model, short), *loaded]
 
 
 def _step_cycles(model: Model) -> int:
@@ -132,7 +144,7 @@ def _through_an_alarm(model: Model, samples: Samples) -> Samples:
 
 
 def _changed(model: Model, values: list[dict[str, Any]], keep_weights: bool) -> Model:
-    kept = ("weights", "recurrent") * keep_weights
+    kept = ("weights", "recurrent") if keep_weights else ()
     layers = (
         layer.with_values(**{name: value for name, value in each.items() if name not in kept})
         for layer, each in zip(model.layers, values, strict=True)
@@ -174,9 +186,12 @@ def _lively(model: Model, first: Samples, keep_weights: bool, *, fill: bool) -> 
         others = {"recurrent": layer.weights // 4, "current_decay": 2000 + apart, "start": ~apart}
         values.append({"weights": layer.weights, "bias": layer.bias, "shift": 0} | own | others)
     model = _changed(model, values, keep_weights)
-    rest = model.encoder.stimulus(max(1, fill * model.window + 2 * _SPELL - len(first)), 3)
+    rest = model.encoder.stimulus(
+        max(1, (model.window if fill else 0) + 2 * _SPELL - len(first)), 3
+    )
     samples = np.concatenate([first, rest])
     counts = Detector(model).run(samples).count[-2 * _SPELL :]
     threshold = max(1, (int(counts.min()) + int(counts.max()) + 1) // 2)
     release = model.release_threshold and max(1, threshold - 1)
-    return replace(model, alarm_threshold=threshold, release_threshold=release), samples
+    model = replace(model, alarm_threshold=threshold, release_threshold=release)
+    return Trial("a random model", model, samples)

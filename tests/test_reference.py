@@ -122,7 +122,7 @@ def components(monkeypatch):
     model, datapath = random_model(0, kind="bands"), TARGETS["link"].datapath
     Fragment.get(SlowSystem(model, datapath), None)
     PlainDetector(model, datapath)
-    SocSystem(model, datapath, b"")
+    SocSystem(model, datapath, b"", 12)
     Fragment.get(LinkSystem(model, datapath, 12), None)
     wide = random_model(0, neurons=(2, 2), extras=[["recurrent"], ["no spikes"]])
     Fragment.get(SharedLayers(wide, "read-write", spram=True), None)

@@ -5,16 +5,20 @@ from pathlib import Path
 
 from amaranth import Const, Instance
 
-from ictus.boards.designs import Design, detector_blocks
+from ictus.boards.designs import Design, detector_blocks, uart_divisor
 from ictus.boards.shell import Shell
+from ictus.errors import InputError
 from ictus.extras import require
 from ictus.firmware.compiler import Compiler, firmware_bytes
 from ictus.golden import Model
 from ictus.golden.model import blank_model
-from ictus.hw.datapath import FAST_HZ
+from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, SLOW_HZ
 from ictus.hw.soc.chip import BLOCKS, SocSystem
-from ictus.hw.soc.reporter import CRYSTAL_GATE
+from ictus.hw.soc.interface import BAUD
+from ictus.hw.soc.reporter import CRYSTAL_GATE, message_bytes
 from ictus.targets import Target
+
+USUAL_RATE_HZ = 250
 
 _FAST_OSCILLATOR_HZ = 48_000_000
 _SERV_MODULES = (
@@ -24,12 +28,20 @@ _SERV_MODULES = (
 
 
 def soc_design(
-    model: Model, target: Target, baud: int = 0, compiler: Compiler | None = None
+    model: Model, target: Target, baud: int = BAUD, compiler: Compiler | None = None
 ) -> Design:
     """It depends on the model's topology alone. The patient's part is `flash_image`."""
-    system = SocSystem(blank_model(model), target.datapath, firmware_bytes(compiler))
+    divisor = uart_divisor(CRYSTAL_HZ, baud)
+    # The CPU waits while the message before is leaving, and must not miss a sample over it.
+    if message_s(model, baud) * max(model.sample_rate_hz, USUAL_RATE_HZ) > 1:
+        raise InputError(f"at {baud} baud a message outlasts a sample; use a higher --baud")
+    system = SocSystem(blank_model(model), target.datapath, firmware_bytes(compiler), divisor)
     blocks = (*detector_blocks(model, target.datapath), *BLOCKS)
     return Design(system, blocks, _connect, verilog_sources())
+
+
+def message_s(model: Model, baud: int) -> float:
+    return 10 * message_bytes(len(model.layers)) / baud
 
 
 def verilog_sources() -> dict[str, str]:
@@ -63,7 +75,7 @@ def _connect(shell: Shell) -> None:
         shell.output(port, board.header_pin(number))
     shell.input("sensor_cipo", board.header_pin(2))
     shell.input("sensor_drdy_n", board.header_pin(5))
-    shell.led(ports["led"])
+    shell.leds(ports["led"], ports["slow_clk"], SLOW_HZ)
 
     if board.uart_on_flash_pins:
         shell.output("uart_tx", board.header_pin(7))

@@ -24,7 +24,8 @@ class LinkSystem(wiring.Component):
     """The top level of `link` and `fast`. It answers on the port that it last heard a byte on.
 
     `divisor` is the UART's cycles a bit. It needs no reset. Block RAM reads zero for 3 us after
-    configuration, but no request arrives that soon.
+    configuration. No request arrives that soon, and the first must be IDENTIFY, whose reads make
+    the encoder fetch its first edge again.
 
     Attributes:
         clk: The clock of everything.

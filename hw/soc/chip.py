@@ -65,13 +65,13 @@ class SocSystem(wiring.Component):
         sensor_copi: Data to its DIN.
         sensor_cipo: Data from its DOUT.
         sensor_drdy_n: Its DRDY, which falls when a frame is ready.
-        uart_tx: The messages, at 1,000,000 baud.
+        uart_tx: The messages, at `divisor` cycles of the crystal a bit.
         alarm: The latest step's alarm.
         fault: High unless the last message said that all is well, and the CPU still wakes.
         led: Steady for an alarm, and otherwise blinking for a fault.
     """
 
-    def __init__(self, model: Model, datapath: Datapath, firmware: bytes) -> None:
+    def __init__(self, model: Model, datapath: Datapath, firmware: bytes, divisor: int) -> None:
         self._counters = register_map(model, SOC)["counters.totals"].offset
         memory = firmware.ljust(interface.TOPOLOGY_ADDRESS, b"\0")
         self.cpu = Cpu(memory + struct.pack("<I", topology_word(model)))
@@ -81,7 +81,7 @@ class SocSystem(wiring.Component):
         self.frames = FrameReader(step_words(model))
         self.frontend = FrontEnd(step_words(model))
         self.detector = Detector(model, datapath)
-        self.reporter = Reporter(len(model.layers))
+        self.reporter = Reporter(len(model.layers), divisor)
         super().__init__({name: In(1) for name in _INPUTS} | {name: Out(1) for name in _OUTPUTS})
 
     def elaborate(self, platform: Any) -> Module:

@@ -41,7 +41,8 @@ class FrontEnd(wiring.Component):
         m.submodules.offsets = offsets = block_ram(CODE_BITS + OFFSET_SHIFT, 2 << len(channel))
         write, read = offsets.write_port(), offsets.read_port()
         primed, subtracted, halfway, blanked = Signal(), Signal(), Signal(), Signal()
-        difference = Signal(signed(CODE_BITS + 1), reset_less=True)
+        # Kept out of the DSPs, since Lattice lists no mode with only one input registered.
+        difference = Signal(signed(CODE_BITS + 1), reset_less=True, attrs={"keep": 1})
         m.d.comb += [
             self.i.ready.eq(~(subtracted | halfway | self.o.valid)),
             read.addr.eq(Cat(channel, primed)),
@@ -62,7 +63,8 @@ class FrontEnd(wiring.Component):
         with m.If(halfway | self.o.ready):
             m.d.sync += self.o.valid.eq(halfway)
 
-        # Two DSPs, each with a register on its output, so that every path through them is timed.
+        # Two DSPs, each with a register on its output. nextpnr times the paths to and from a DSP,
+        # but leaves out its own delay.
         low = Signal(2 * GAIN_BITS + 1, reset_less=True)
         scaled = Signal(signed(CODE_BITS + 2), reset_less=True)
         m.d.sync += [

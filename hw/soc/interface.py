@@ -5,6 +5,7 @@ from enum import IntEnum, IntFlag
 from typing import NamedTuple
 
 BAUD = 1_000_000
+"""Unless the build names another."""
 TIMER_BITS = 8
 
 RAM_BYTES = 4096

@@ -14,7 +14,6 @@ from amaranth.utils import ceil_log2
 
 from ictus.golden.widths import COUNT_BITS
 from ictus.hw.counters import COUNTER_BYTES, counter_names
-from ictus.hw.datapath import CRYSTAL_HZ
 from ictus.hw.idioms import block_ram, successor
 from ictus.hw.soc import interface
 from ictus.hw.soc.interface import MESSAGE_CRC_BYTES, MESSAGE_HEAD
@@ -24,6 +23,10 @@ CRYSTAL_GATE = Path(__file__).with_name("crystal_gate.v")
 _CONSTANT_BYTES = 2
 _WORD_BYTES = 4
 _REFLECTED_POLYNOMIAL = int(f"{interface.CRC16_POLYNOMIAL:016b}"[::-1], 2)
+
+
+def message_bytes(layers: int) -> int:
+    return MESSAGE_HEAD.size + COUNTER_BYTES * len(counter_names(layers)) + MESSAGE_CRC_BYTES
 
 
 def _index(counter_bytes: int, first: int) -> Signal:
@@ -37,8 +40,8 @@ class _Sender(wiring.Component):
     Nothing but the synchronizer moves while it is idle, so its clock may start with a short pulse.
     """
 
-    def __init__(self, counter_bytes: int) -> None:
-        self._counter_bytes = counter_bytes
+    def __init__(self, counter_bytes: int, divisor: int) -> None:
+        self._counter_bytes, self._divisor = counter_bytes, divisor
         self.index = _index(counter_bytes, -MESSAGE_HEAD.size)
         outputs = {"sent": Out(1), "busy": Out(1), "line": Out(1, init=1)}
         super().__init__({"wanted": In(1), "byte": In(8), **outputs})
@@ -47,7 +50,7 @@ class _Sender(wiring.Component):
         m = Module()
         wanted = Signal()
         m.submodules.synchronizer = cdc.FFSynchronizer(self.wanted, wanted)
-        divisor = CRYSTAL_HZ // interface.BAUD
+        divisor = self._divisor
         timer, place, crc = Signal(range(divisor)), Signal(3), Signal(16)
         in_crc = self.index[1:] == self._counter_bytes // MESSAGE_CRC_BYTES
         # Sending the CRC's own low bit empties it for the next message.
@@ -92,8 +95,8 @@ class Reporter(wiring.Component):
         line: The UART's output.
     """
 
-    def __init__(self, layers: int) -> None:
-        self._layers = layers
+    def __init__(self, layers: int, divisor: int) -> None:
+        self._layers, self._divisor = layers, divisor
         self._counter_bytes = COUNTER_BYTES * len(counter_names(layers))
         super().__init__(
             {
@@ -113,7 +116,7 @@ class Reporter(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m = Module()
         m.domains.crystal = crystal = ClockDomain(reset_less=True, local=True)
-        sender = _Sender(self._counter_bytes)
+        sender = _Sender(self._counter_bytes, self._divisor)
         m.submodules.sender = DomainRenamer("crystal")(sender)
         first = _CONSTANT_BYTES - MESSAGE_HEAD.size
         index = _index(self._counter_bytes, first)

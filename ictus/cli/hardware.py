@@ -26,7 +26,14 @@ CoresOption = Annotated[
 ]
 BoardOption = Annotated[str, option("--board NAME", "icebreaker, upduino-v3 or icesugar.")]
 BaudOption = Annotated[int | None, option("--baud RATE", "The UART's baud rate. Default: 1000000.")]
-PORT_HELP = "A serial port, a pyserial or pyftdi URL, or `virtual` for a simulated board."
+PORT_HELP = (
+    "A serial port, a pyserial or pyftdi URL, `auto` to find the board by its USB identity, or "
+    "`virtual` for a simulated board."
+)
+PortOption = Annotated[str, option("--port PORT", PORT_HELP)]
+VirtualTargetOption = Annotated[
+    TargetName, option("--target", "What `--port virtual` simulates: link or fast.")
+]
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ GROUPS = {
     "Train and score a detector": ("train", "detect", "score", "evaluate", "sweep", "compare"),
     "Exchange networks with other tools": ("import", "classify", "export"),
     "Verify and build the hardware": ("verify", "sparsity", "build", "targets"),
-    "Run it on a board": ("flash", "board", "stream", "monitor"),
+    "Run it on a board": ("flash", "selftest", "stream", "live", "monitor", "board"),
     "Time the tools": ("bench",),
 }
 """In the order of the work. A command that is in none is listed last."""

@@ -27,7 +27,7 @@ from ictus.hw.encoders import slot_class
 from ictus.hw.image import MEMBRANES, TAIL, Topology, model_image, register_map
 from ictus.hw.latency import worst_case
 from ictus.hw.placement import place
-from ictus.hw.verilog import PlainDetector, to_verilog
+from ictus.hw.verilog import START_CYCLES, PlainDetector, to_verilog
 from ictus.targets import find_target
 
 _STEPS_PAST_WINDOW = 256
@@ -122,6 +122,7 @@ def export_verilog(
         "counter_bytes": counters.nbytes,
         "settle_cycles": settle_cycles(len(model.layers)),
         "latency": latency,
+        "start_cycles": START_CYCLES,
         "steps": len(words),
         "words": words.shape[1],
         "result_bits": COUNT_BITS + 1 + model.sizes[-1],

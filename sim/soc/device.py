@@ -43,6 +43,8 @@ class Clocks:
     fast: float = 1.0
     slow: float = 1.0
     crystal: float = 1.0
+    baud: int = interface.BAUD
+    """At which the host listens."""
 
 
 def compile_soc(
@@ -51,17 +53,18 @@ def compile_soc(
     compiler: Compiler | None = None,
     *,
     netlist: bool = False,
+    baud: int = interface.BAUD,
 ) -> ctypes.CDLL:
     """One build serves every model of a topology."""
     if netlist:
-        design = soc.soc_design(model, target, compiler=compiler)
+        design = soc.soc_design(model, target, baud, compiler)
         return Netlist(design, model).compile("soc.cpp", partial(probed.ProbedSoc, design.system))
     files = [Path(str(module.__file__)) for module in (soc, probed, frontend)]
-    key: list[str | bytes] = [*design_key(model), repr(target), firmware_bytes(compiler)]
+    key: list[str | bytes] = [*design_key(model), repr((target, baud)), firmware_bytes(compiler)]
     key += [*soc.verilog_sources().values(), *map(Path.read_bytes, files)]
 
     def sources() -> dict[str, str]:
-        design = soc.soc_design(model, target, compiler=compiler)
+        design = soc.soc_design(model, target, baud, compiler)
         top = probed.ProbedSoc(design.system)
         return {"design.v": to_verilog(top, "probed"), **design.sources}
 
@@ -76,7 +79,7 @@ class Device:
     """Just configured, with `image` in its flash. Each `take_` gives what is new since the last."""
 
     def __init__(self, library: ctypes.CDLL, image: bytes, clocks: Clocks | None = None) -> None:
-        clocks = clocks or Clocks()
+        self.clocks = clocks = clocks or Clocks()
         self.simulation = Simulation(library)
         self.seconds = 0.0
         self.simulation.call(
@@ -84,7 +87,7 @@ class Device:
             _half_period_ps(FAST_HZ * clocks.fast),
             _half_period_ps(SLOW_HZ * clocks.slow),
             _half_period_ps(CRYSTAL_HZ * clocks.crystal),
-            PICOSECONDS // interface.BAUD,
+            PICOSECONDS // clocks.baud,
         )
         self.simulation.call("write_flash", interface.IMAGE_OFFSET, image, len(image))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus.boards.soc.design import message_s
 from ictus.boards.soc.image import replay_image, sensor_image
 from ictus.boards.soc.messages import Message, MessageReader
 from ictus.boards.soc.sensor import MICROVOLTS_PER_CODE, SensorSetup
@@ -61,7 +62,7 @@ _BOOT_S = 5
 _BOOT_S_A_WEIGHT = 0.001
 _SLOWEST_PACE = 1.3
 _MISSED_AFTER_PERIODS = 2.5
-_MESSAGE_S = 0.001
+_WAKING_S = 0.0007
 
 
 @dataclass(frozen=True)
@@ -107,7 +108,11 @@ def play(device: Device, model: Model, steps: int, *, past_end: bool = True) -> 
         if device.steps < start + block:
             return
         yield block
-    device.run(past_end * _MISSED_AFTER_PERIODS * period_s + _MESSAGE_S)
+    device.run(
+        past_end * _MISSED_AFTER_PERIODS * period_s
+        + _WAKING_S
+        + message_s(model, device.clocks.baud)
+    )
 
 
 def from_flash(

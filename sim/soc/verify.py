@@ -91,7 +91,7 @@ def verify_soc(
     result = SocVerification(
         sources=_sources(model, source), clock_mhz=round(clocks.fast * FAST_HZ) / 1e6
     )
-    library = compile_soc(model, target, compiler, netlist=netlist)
+    library = compile_soc(model, target, compiler, netlist=netlist, baud=clocks.baud)
     for stream in streams:
         check_stream(model, stream)
         for pieces in _groups_that_fit_the_flash(model, stream, max_steps):

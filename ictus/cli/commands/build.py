@@ -31,8 +31,9 @@ def command(
 ) -> None:
     """Build a bitstream from a checked netlist, and report its size and speed."""
     from ictus.boards.bitstream import build
-    from ictus.boards.programming import BITSTREAM_FILE, IMAGE_FILE, REPORT_FILE
+    from ictus.boards.programming import BITSTREAM_FILE, IMAGE_FILE, MODEL_FILE, REPORT_FILE
     from ictus.files import check_writable, whole_folder
+    from ictus.golden import model_to_json
     from ictus.hw.link.protocol import DEFAULT_BAUD
     from ictus.run.quiet import warn_of_alarms_without_eeg
     from ictus.sim.energy import estimate_energy
@@ -51,14 +52,15 @@ def command(
         extra = {"image": str((output / IMAGE_FILE).absolute()), "image_offset": IMAGE_OFFSET}
     elif replay:
         raise InputError("--replay is for --target soc")
-    if baud is not None and not find_target(target).host_link:
-        raise InputError("--baud is for the link and fast targets")
+    if baud is not None and not (find_target(target).host_link or find_target(target).firmware):
+        raise InputError(f"the {target} target has no UART; leave out --baud")
 
     built = build(detector, board, target, cores=cores, baud=DEFAULT_BAUD if baud is None else baud)
     energy = estimate_energy(detector, target, built.cores)
     result = {**built.to_json(), **extra, "energy": energy.to_json()}
     result["bitstream"] = str((output / BITSTREAM_FILE).absolute())
     files[BITSTREAM_FILE] = built.bitstream.read_bytes()
+    files[MODEL_FILE] = model_to_json(detector).encode()
     files[REPORT_FILE] = json_module.dumps(result, indent=2).encode()
     with whole_folder(output) as folder:
         for name, content in files.items():

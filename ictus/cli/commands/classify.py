@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ictus.cli.commands.detect import EngineName, EngineOption
-from ictus.cli.commands.stream import VirtualTargetOption
-from ictus.cli.hardware import PORT_HELP, WireOptions
+from ictus.cli.hardware import PORT_HELP, VirtualTargetOption, WireOptions
 from ictus.cli.inputs import ModelArgument, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, percent, print_json, print_table

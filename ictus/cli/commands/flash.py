@@ -30,16 +30,18 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Write a build to a board's flash, and verify it."""
-    from ictus.boards.pins import find_board
     from ictus.boards.programming import plan_programming
 
     plan = plan_programming(build, board, programmer, image_only=image_only)
-    if not dry_run:
-        plan.run()
+    verified = not dry_run and plan.run()
     if json:
-        print_json({"board": plan.board, "commands": plan.commands, "programmed": not dry_run})
+        outcome = {"programmed": not dry_run, "verified": verified}
+        print_json({"board": plan.board, "commands": plan.commands, **outcome})
     else:
         print(*map(shlex.join, plan.commands), sep="\n")
-        print("Nothing was run." if dry_run else f"Programmed and verified the {plan.board}.")
-    if not dry_run and find_board(plan.board).uart_on_flash_pins:
-        print("Unplug it and plug it in again, to get its serial port back.", file=sys.stderr)
+        if verified:
+            print(f"Programmed and verified the {plan.board}.")
+        else:
+            print("Nothing was run." if dry_run else f"{plan.programmer} ran, with no known error.")
+    if plan.advice and not dry_run:
+        print(plan.advice, file=sys.stderr)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ictus.cli.hardware import BaudOption
 from ictus.cli.inputs import ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json
@@ -25,7 +26,10 @@ class SampleSource(StrEnum):
 
 def command(
     *,
-    port: Annotated[str, option("--port PORT", "A serial port, or `virtual` to simulate.")],
+    port: Annotated[
+        str, option("--port PORT", "A serial port, `auto`, or `virtual` to simulate.")
+    ] = "auto",
+    baud: BaudOption = None,
     model: Annotated[
         Path | None,
         typer.Argument(
@@ -49,6 +53,7 @@ def command(
     json: JsonFlag = False,
 ) -> None:
     """Show the alarms and faults of a stand-alone device (--target soc)."""
+    from ictus.boards.ports import AUTO_PORT, find_port
     from ictus.boards.soc.log import Log
     from ictus.boards.transport import VIRTUAL_PORT
 
@@ -61,7 +66,8 @@ def command(
         )
     log = Log(load_fpga_model(model) if model else None)
     if port != VIRTUAL_PORT:
-        notices = _from_port(port, log, seconds)
+        port = find_port(on_flash_pins=False) if port == AUTO_PORT else port
+        notices = _from_port(port, baud, log, seconds)
     elif log.model and recording:
         from ictus.sim.soc.virtual import listen_virtual
 
@@ -81,7 +87,7 @@ def command(
     kept += log.finish()
     if not log.messages:
         raise ToolError(
-            f"no message came from {port}; check the cable, and that the board has the soc target"
+            f"no message came from {port}; check the cable, --baud, and that the board has the soc target"
         )
     if json:
         print_json({"port": port, **log.to_json(), "notices": [asdict(one) for one in kept]})
@@ -91,12 +97,14 @@ def command(
     print(f"{log.messages} message(s), {len(log.alarms)} alarm(s), {log.faults} fault(s)")
 
 
-def _from_port(port: str, log: "Log", seconds: float | None) -> Iterator["Notice"]:
+def _from_port(
+    port: str, baud: int | None, log: "Log", seconds: float | None
+) -> Iterator["Notice"]:
     from ictus.boards.soc.log import listen
     from ictus.boards.transport import open_transport
     from ictus.hw.soc.interface import BAUD
 
-    with closing(open_transport(port, "uart", BAUD)) as wire:
+    with closing(open_transport(port, "uart", BAUD if baud is None else baud)) as wire:
         yield from listen(wire, log, seconds)
 
 

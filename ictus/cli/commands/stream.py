@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ictus.cli.hardware import PORT_HELP, TargetName, WireOptions
+from ictus.cli.hardware import PortOption, VirtualTargetOption, WireOptions
 from ictus.cli.inputs import ModelArgument, ReadOptions, RecordingArgument, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import AlarmOutputs, JsonFlag, percent, print_json, show_alarms
@@ -24,16 +24,12 @@ _REFRESH_S = 0.25
 _BAR_CELLS = 40
 _INTERRUPTED = 130
 
-VirtualTargetOption = Annotated[
-    TargetName, option("--target", "What `--port virtual` simulates: link or fast.")
-]
-
 
 def command(
     *,
     model: ModelArgument,
     recording: RecordingArgument,
-    port: Annotated[str, option("--port", PORT_HELP)],
+    port: PortOption = "auto",
     wire: WireOptions,
     target: VirtualTargetOption = "link",
     real_time: Annotated[
