@@ -11,7 +11,7 @@ from amaranth import Const, Value
 from ictus.boards.shell import Shell
 from ictus.errors import CheckFailed, InputError
 from ictus.golden import Model
-from ictus.hw.datapath import CRYSTAL_HZ, SLOW_HZ, Datapath
+from ictus.hw.datapath import CRYSTAL_HZ, Datapath
 from ictus.hw.latency import cycles_between_steps
 from ictus.hw.link.peripheral import LinkSystem
 from ictus.hw.link.uart import MIN_DIVISOR
@@ -77,7 +77,7 @@ def uart_divisor(clock_hz: int, baud: int) -> int:
 def link_design(model: Model, target: Target, baud: int) -> Design:
     def connect(shell: Shell) -> None:
         shell.m.d.comb += shell.ports["clk"].eq(shell.crystal(doubled=target.clock.hz > CRYSTAL_HZ))
-        _connect_link(shell, target.clock.hz)
+        _connect_link(shell)
 
     system = LinkSystem(model, target.datapath, uart_divisor(target.clock.hz, baud))
     blocks = (*detector_blocks(model, target.datapath), "link")
@@ -96,19 +96,19 @@ def slow_design(model: Model, target: Target, baud: int) -> Design:
     )
 
 
-def _connect_spi_and_alarm(shell: Shell, clock_hz: int) -> None:
+def _connect_spi_and_alarm(shell: Shell) -> None:
     """The first four header pins are in the order of a Pmod SPI port."""
     board = shell.board
     for number, port in ((0, "spi_cs_n"), (1, "spi_copi"), (3, "spi_sck")):
         shell.input(port, board.header_pin(number))
     shell.output("alarm", board.header_pin(4))
-    shell.leds(shell.ports["alarm"], shell.ports["clk"], clock_hz)
+    shell.leds(shell.ports["alarm"], shell.ports["clk"])
     # Where the UART shares the flash's pins, the flash must not listen to it.
     shell.output("flash_cs_n", board.pin("spi_flash_1x", "cs"), Const(1))
 
 
-def _connect_link(shell: Shell, clock_hz: int) -> None:
-    _connect_spi_and_alarm(shell, clock_hz)
+def _connect_link(shell: Shell) -> None:
+    _connect_spi_and_alarm(shell)
     receive, transmit = shell.board.uart
     shell.output("spi_cipo", shell.board.header_pin(2))
     shell.input("uart_rx", receive)
@@ -117,7 +117,7 @@ def _connect_link(shell: Shell, clock_hz: int) -> None:
 
 def _connect_slow(shell: Shell) -> None:
     shell.m.d.comb += shell.ports["clk"].eq(shell.slow_oscillator())
-    _connect_spi_and_alarm(shell, SLOW_HZ)
+    _connect_spi_and_alarm(shell)
     for number, port in ((2, "step"), (5, "spike"), (6, "overrun")):
         shell.output(port, shell.board.header_pin(number))
     shell.input("clear_n", shell.board.header_pin(7))

@@ -1,6 +1,7 @@
 # amaranth: UnusedElaboratable=no
 """The thin top level that ties a system's ports to a board's pins and clocks."""
 
+from functools import cached_property
 from typing import Any
 
 from amaranth import Cat, ClockDomain, Const, Instance, Module, Signal, Value
@@ -8,7 +9,7 @@ from amaranth.lib import wiring
 from amaranth.utils import ceil_log2
 
 from ictus.boards.pins import LED_DRIVER_PINS, PLL_PAD, BoardPins
-from ictus.hw.datapath import CRYSTAL_HZ
+from ictus.hw.datapath import CRYSTAL_HZ, SLOW_HZ
 from ictus.hw.verilog import to_verilog
 
 SYSTEM = "system"
@@ -16,7 +17,7 @@ SYSTEM = "system"
 
 _LOCK_STAGES = 2
 _SLOW_START_CYCLES = 4
-_DARK_BITS = 7  # the heartbeat is lit for one part in 2^7: about 12 ms every 1.5 s
+_DARK_BITS = 7  # the heartbeat is lit for one part in 2^7: 13 ms in every 1.6 s
 
 
 class Shell:
@@ -54,12 +55,14 @@ class Shell:
         """Drive `pin` with `value`, by default the system's port of that name."""
         self.m.d.comb += self._pad(name, pin).eq(self.ports[name] if value is None else value)
 
-    def leds(self, lit: Value, clock: Value, clock_hz: int) -> None:
-        """The red LED shows `lit`. The green one flashes briefly for as long as `clock` runs."""
-        self.m.domains += (domain := ClockDomain("heart", reset_less=True, local=True))
-        self.m.d.comb += domain.clk.eq(clock)
-        ticks, beat = Signal(ceil_log2(clock_hz)), Signal()
-        self.m.d.heart += [ticks.eq(ticks + 1), beat.eq(ticks[-_DARK_BITS:] == 0)]
+    def leds(self, lit: Value, clock: Value) -> None:
+        """The red LED shows `lit`. The green one flashes briefly for as long as `clock` runs.
+
+        The flashes are timed by the slow oscillator, which takes the fewest cells.
+        """
+        ticks, beat = Signal(ceil_log2(SLOW_HZ)), Signal()
+        self.m.d[self._domain("pace", self._slow_clock)] += ticks.eq(ticks + 1)
+        self.m.d[self._domain("heart", clock)] += beat.eq(ticks[-_DARK_BITS:] == 0)
         red, green = (self.board.pin(*led) for led in self.board.leds)
         shown = {red: ("led_n", lit), green: ("heartbeat_n", beat)}
         if red not in LED_DRIVER_PINS:
@@ -108,21 +111,28 @@ class Shell:
 
         Its own enable could wait that long only on another clock, and `slow` has none.
         """
+        return self._held_back("slow", self._slow_clock, Const(1), _SLOW_START_CYCLES)
+
+    @cached_property
+    def _slow_clock(self) -> Signal:
         clock = Signal(name="slow_clk")
         self.m.submodules.lfosc = Instance(
             "SB_LFOSC", i_CLKLFPU=Const(1), i_CLKLFEN=Const(1), o_CLKLF=clock
         )
-        return self._held_back("slow", clock, Const(1), _SLOW_START_CYCLES)
+        return clock
+
+    def _domain(self, name: str, clock: Value) -> str:
+        self.m.domains += (domain := ClockDomain(name, reset_less=True, local=True))
+        self.m.d.comb += domain.clk.eq(clock)
+        return name
 
     def _held_back(self, name: str, clock: Value, ready: Value, cycles: int) -> Value:
         """`clock`, once it has seen `ready` that many times. The systems have no reset to hold.
 
         The gate moves just after a rising edge and rests high, so it cuts no pulse short.
         """
-        self.m.domains += (domain := ClockDomain(f"raw_{name}", reset_less=True, local=True))
-        self.m.d.comb += domain.clk.eq(clock)
         seen = Signal(cycles, name=f"{name}_ready")
-        self.m.d[domain.name] += seen.eq(Cat(ready, seen))
+        self.m.d[self._domain(f"raw_{name}", clock)] += seen.eq(Cat(ready, seen))
         return clock | ~seen[-1]
 
     def verilog(self) -> str:

@@ -44,9 +44,17 @@ class LinkNetlist:
 
     sight: Sight = "inside"
 
-    def __init__(self, model: Model, target: Target, baud: int = DEFAULT_BAUD) -> None:
+    def __init__(
+        self,
+        model: Model,
+        target: Target,
+        baud: int = DEFAULT_BAUD,
+        virtual: VirtualBoard | None = None,
+    ) -> None:
         cores = target.datapath.cores
-        self._virtual = VirtualBoard(model, target.name, cores=cores, baud=baud, netlist=True)
+        self._virtual = virtual or VirtualBoard(
+            model, target.name, cores=cores, baud=baud, netlist=True
+        )
         self._model, self._fault = model, ""
         self._in_spram = place(model, target.datapath).spram
         patience_s = self._virtual.busy_cycles / target.clock.hz
@@ -79,6 +87,8 @@ class LinkNetlist:
 
     def load(self, model: Model) -> None:
         self._model = model
+        if self._fault:
+            return
         with self._noting_faults():
             for address, content in self._tables(model):
                 self._board.write(address, content)
@@ -107,6 +117,9 @@ class LinkNetlist:
                     name: np.concatenate([inside.get(name, values)[: len(head)], values])
                     for name, values in told.items()
                 }
+        return self._fault_signal(samples)
+
+    def _fault_signal(self, samples: Samples) -> Signals:
         return {f"a fault of the link [{self._fault}]": np.ones(len(samples))}
 
     @contextmanager

@@ -57,10 +57,11 @@ class SlowBoard:
         clock_hz: float | None = None,
         spi_hz: float = 1e6,
         netlist: bool = False,
+        simulation: Simulation | None = None,
     ) -> None:
         self.sight: Sight = "inside" if netlist else "pins"
         self._model = model
-        self._simulation = simulate_system(model, target, "slow.cpp", netlist=netlist)
+        self._simulation = simulation or simulate_system(model, target, "slow.cpp", netlist=netlist)
         halves = (
             round(_PICOSECONDS / hz / 2) for hz in (clock_hz or target.clock.slowest_hz, spi_hz)
         )

@@ -6,6 +6,7 @@ import select
 import threading
 import tty
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,8 @@ from ictus.hw.link.spi import MIN_CYCLES_PER_BIT
 from ictus.sim.faults import Faults, FaultyWire
 from ictus.sim.harness import step_patience
 from ictus.sim.top_level import simulate_system
-from ictus.targets import find_target
+from ictus.sim.verilate import Simulation
+from ictus.targets import Target, find_target
 
 
 def empty_model() -> Model:
@@ -70,10 +72,11 @@ class VirtualBoard:
         self._skipped_cycles = 0
         sizes = protocol.Sizes.of(model)
         self.busy_cycles = sizes.max_steps * step_patience(model) + 8 * sizes.max_payload
-        self.simulation = simulate_system(
-            model, record, "link.cpp", baud=baud, loaded=loaded, netlist=netlist
-        )
+        self.simulation = self._simulate(model, record, baud=baud, loaded=loaded, netlist=netlist)
         self.simulation.call("configure", divisor)
+
+    def _simulate(self, model: Model, target: Target, **options: Any) -> Simulation:
+        return simulate_system(model, target, "link.cpp", **options)
 
     @property
     def seconds(self) -> float:

@@ -12,7 +12,7 @@ from ictus.extras import require
 from ictus.firmware.compiler import Compiler, firmware_bytes
 from ictus.golden import Model
 from ictus.golden.model import blank_model
-from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, SLOW_HZ
+from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ
 from ictus.hw.soc.chip import BLOCKS, SocSystem
 from ictus.hw.soc.interface import BAUD
 from ictus.hw.soc.reporter import CRYSTAL_GATE, message_bytes
@@ -75,7 +75,7 @@ def _connect(shell: Shell) -> None:
         shell.output(port, board.header_pin(number))
     shell.input("sensor_cipo", board.header_pin(2))
     shell.input("sensor_drdy_n", board.header_pin(5))
-    shell.leds(ports["led"], ports["slow_clk"], SLOW_HZ)
+    shell.leds(ports["led"], ports["slow_clk"])
 
     if board.uart_on_flash_pins:
         shell.output("uart_tx", board.header_pin(7))

@@ -87,7 +87,7 @@ def command(
     kept += log.finish()
     if not log.messages:
         raise ToolError(
-            f"no message came from {port}; check the cable, --baud, and that the board has the soc target"
+            f"no message came from {port}; check the cable, --baud, and that the target is soc"
         )
     if json:
         print_json({"port": port, **log.to_json(), "notices": [asdict(one) for one in kept]})

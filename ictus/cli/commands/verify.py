@@ -6,22 +6,35 @@ from typing import Annotated
 import typer
 
 from ictus.cli.hardware import CoresOption, TargetOption
-from ictus.cli.inputs import ModelArgument, ReadOptions, load_fpga_model
+from ictus.cli.inputs import ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
-from ictus.errors import CheckFailed
+from ictus.errors import CheckFailed, InputError
 from ictus.files import refuse_overwriting
 
 
 def command(
     *,
-    model: ModelArgument,
+    model: Annotated[
+        Path | None,
+        typer.Argument(
+            metavar="MODEL", help="A model file. --bitstream has the one it was built with."
+        ),
+    ] = None,
     recordings: Annotated[
-        list[Path], typer.Argument(metavar="RECORDING...", help="Recordings, or folders of them.")
-    ],
+        list[Path] | None,
+        typer.Argument(
+            metavar="RECORDING...",
+            help="Recordings, or folders of them. --bitstream has a synthetic stimulus.",
+        ),
+    ] = None,
     target: TargetOption = "link",
     cores: CoresOption = None,
     netlist: Annotated[bool, option("--netlist", "Run the synthesized iCE40 netlist.")] = False,
+    bitstream: Annotated[
+        Path | None,
+        option("--bitstream DIR", "Run the very file that `ictus build` wrote, from its pins."),
+    ] = None,
     waveform: Annotated[
         Path | None, option("--waveform FILE", "Write the steps up to the first mismatch as VCD.")
     ] = None,
@@ -32,20 +45,31 @@ def command(
     from ictus.run.feed import Streams
     from ictus.sim.verify import verify
 
-    refuse_overwriting([waveform], [model, *recordings, reading.labels])
-    detector = load_fpga_model(model)
-    streams = Streams(detector, recordings, reading.settings())
-    result = verify(detector, streams, target, cores=cores, netlist=netlist, waveform=waveform)
-    if json:
-        print_json(
-            {"target": target, "netlist": netlist, **result.to_json(), "skipped": streams.skipped}
-        )
+    if bitstream and (netlist or waveform):
+        raise InputError("--bitstream runs what was built; leave out --netlist and --waveform")
+    if not (recordings or bitstream):
+        raise InputError("name a MODEL and a RECORDING, or a build with --bitstream DIR")
+    refuse_overwriting([waveform], [model, *(recordings or ()), reading.labels])
+    detector = load_fpga_model(model) if model else None
+    streams = Streams(detector, recordings, reading.settings()) if detector and recordings else None
+    if bitstream:
+        from ictus.sim.bitstream import Built, verify_bitstream
+
+        built = Built.read(bitstream, detector)
+        target, result = built.target.name, verify_bitstream(built, detector, streams)
     else:
+        assert detector and streams
+        result = verify(detector, streams, target, cores=cores, netlist=netlist, waveform=waveform)
+    if json:
+        what = {"target": target, "netlist": netlist, "bitstream": bitstream}
+        print_json({**what, **result.to_json(), "skipped": streams.skipped if streams else []})
+    else:
+        level = "bitstream" if bitstream else "netlist" if netlist else "RTL"
         mean = result.cycles_per_sample_mean
         rows = [(name, found.steps, found.mismatches) for name, found in result.records]
         print_table(rows, ("record", "steps", "mismatches"))
         print(
-            f"{target} {'netlist' if netlist else 'RTL'}, simulated: {result.mismatches} "
+            f"{target} {level}, simulated: {result.mismatches} "
             f"mismatches in {result.steps} steps; at most {result.cycles_max} cycles from the last "
             f"input to the output spike, and {result.cycles_per_sample_max} a sample"
             + (f" ({mean:g} on average)" if mean else "")

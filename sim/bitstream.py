@@ -1,0 +1,163 @@
+"""The file that is flashed, run from its package pins against the golden model.
+
+It covers the shell, packing, placement and routing, but has no delays.
+"""
+
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from amaranth.lib.wiring import In
+
+from ictus.boards.bitstream import shell_for
+from ictus.boards.programming import BITSTREAM_FILE, MODEL_FILE, REPORT_FILE
+from ictus.eeg import Stream
+from ictus.errors import CheckFailed, InputError
+from ictus.golden import Model, Trace, load_model
+from ictus.golden.encoders.base import Samples
+from ictus.hw.datapath import CRYSTAL_HZ
+from ictus.hw.image import Topology, model_digest
+from ictus.hw.latency import worst_case
+from ictus.hw.link.protocol import DEFAULT_BAUD
+from ictus.progress import progress
+from ictus.run.check import check
+from ictus.run.engine import Sight, Signals, trace_signals
+from ictus.sim.engines import LinkNetlist
+from ictus.sim.netlist import compile_cells
+from ictus.sim.netlist_check import run_trials, trials_of
+from ictus.sim.top_level import SlowBoard
+from ictus.sim.unpacking import SLOW_CLOCK, unpack
+from ictus.sim.verify import Verification
+from ictus.sim.verilate import Simulation
+from ictus.sim.virtual import VirtualBoard
+from ictus.targets import Target, find_target
+
+_STEPS_BETWEEN_LOOKS = 16
+_PIN_AND_LED = 0b011
+
+
+@dataclass(frozen=True)
+class Built:
+    """A folder that `ictus build` wrote."""
+
+    folder: Path
+    board: str
+    target: Target
+    baud: int
+    pins: dict[str, str]
+    model: Model
+
+    @classmethod
+    def read(cls, folder: Path, model: Model | None = None) -> Self:
+        """`model` stands for the one that it was built with, if the folder does not have that."""
+        try:
+            report = json.loads((folder / REPORT_FILE).read_bytes())
+            target = find_target(report["target"], int(report["cores"]))
+            facts = str(report["board"]), target, int(report.get("baud", DEFAULT_BAUD))
+            pins = dict(report["pins"])
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{folder} has no readable {REPORT_FILE}; run `ictus build`"
+            ) from error
+        if target.firmware:
+            raise InputError(
+                f"a {target.name} bitstream cannot be simulated, since it starts and stops an "
+                "oscillator inside the chip; `ictus verify --netlist` runs all but its shell"
+            )
+        if model is None or (folder / MODEL_FILE).exists():
+            model = load_model(folder / MODEL_FILE)
+        return cls(folder, *facts, pins, model)
+
+    def simulate(self, harness: str) -> Simulation:
+        """The board's pin map, not the bitstream's, decides what each pin is wired to."""
+        design = self.target.make_design(self.model, self.baud)
+        wiring = shell_for(design, self.board).wiring
+        if wrong := [name for name in wiring if self.pins.get(name, wiring[name]) != wiring[name]]:
+            raise CheckFailed(
+                f"{REPORT_FILE} has {' and '.join(wrong)} on other pins than the board"
+            )
+        chip = unpack(self.folder / BITSTREAM_FILE)
+        if ("SB_PLL40" in chip.body) != (self.target.clock.hz > CRYSTAL_HZ):
+            raise CheckFailed(f"{BITSTREAM_FILE} does not have the clock of {self.target.name}")
+
+        def level(name: str) -> str:
+            return f"pin_{wiring[name]}" if wiring[name] in chip.outputs else "1'b1"
+
+        ports = dict(design.system.signature.members)
+        inputs = [name for name, port in ports.items() if port.flow == In]
+        pins = wiring | {"clk": wiring.get("crystal", "")}
+        lines = [
+            f"assign pin_{pins[name]} = {name};" for name in inputs if pins[name] in chip.inputs
+        ]
+        outputs = {name: level(name) for name in ports if name not in inputs}
+        if self.target.host_link:  # its harness can look at two more pins beside the alarm's
+            outputs["alarm"] = f"{{!{level('flash_cs_n')}, !{level('led_n')}, {level('alarm')}}}"
+        lines += [f"assign {name} = {value};" for name, value in outputs.items()]
+        declared = [f"input {name}" for name in inputs]
+        declared += [f"output {'[2:0] ' if name == 'alarm' else ''}{name}" for name in outputs]
+        slow_clock = "1'b0" if self.target.host_link else "clk"
+        head = f"module chip ({', '.join(declared)});\nwire {SLOW_CLOCK} = {slow_clock};"
+        top = "\n".join([head, chip.body, *lines, "endmodule\n"])
+        return Simulation(compile_cells(harness, "chip", {"chip.v": top}, design.blank_cycles))
+
+
+class _FlashedBoard(VirtualBoard):
+    def __init__(self, built: Built) -> None:
+        self._built, target = built, built.target
+        super().__init__(built.model, target.name, cores=target.datapath.cores, baud=built.baud)
+
+    def _simulate(self, model: Model, target: Target, **options: Any) -> Simulation:
+        return self._built.simulate("link.cpp")
+
+
+class _LinkBitstream(LinkNetlist):
+    """Only the pins can be seen: each step's result, and now and then the alarm's pin and LED."""
+
+    sight: Sight = "results"
+
+    def run(self, samples: Samples) -> Signals:
+        with self._noting_faults():
+            if not self._fault:
+                cuts = range(_STEPS_BETWEEN_LOOKS, len(samples), _STEPS_BETWEEN_LOOKS)
+                trace = Trace.join([*map(self._run_and_look, np.split(samples, cuts))])
+                self._counters = self._board.counters()
+                return trace_signals(trace)
+        return self._fault_signal(samples)
+
+    def _run_and_look(self, samples: Samples) -> Trace:
+        trace = self._board.run(samples)
+        if self._virtual.simulation.call("alarm_pin") != (_PIN_AND_LED if trace.alarm[-1] else 0):
+            raise CheckFailed("the alarm's pin, its LED or the flash's select is wrong")
+        return trace
+
+
+def verify_bitstream(
+    built: Built, model: Model | None = None, streams: Iterable[Stream] | None = None
+) -> Verification:
+    """Without streams, on the trials of the netlist check. Another model is loaded, as by a host."""
+    model, target = model or built.model, built.target
+    engine: Any
+    if Topology.of(model) != Topology.of(built.model):
+        raise InputError(f"{built.folder} is built for {Topology.of(built.model)}, not this model")
+    if target.host_link:
+        engine = _LinkBitstream(built.model, target, built.baud, _FlashedBoard(built))
+        if model_digest(model) != model_digest(built.model):
+            engine.load(model)
+    elif model_digest(model) == model_digest(built.model):
+        engine = SlowBoard(model, target, simulation=built.simulate("slow.cpp"))
+    else:
+        raise InputError(f"{built.folder} has another model fixed in it; build it again")
+    latency = worst_case(model, target.datapath)
+    result = Verification([], latency.inference, latency.sample)
+    if streams is None:
+        trials = trials_of(model, target)
+        with progress("Verifying the bitstream"):
+            found = run_trials(trials, engine)
+            result.records += zip((trial.name for trial in trials), found, strict=True)
+    for stream in streams or ():
+        with progress(f"Verifying {stream.name}", len(stream.samples)) as advance:
+            result.records.append((stream.name, check(model, engine, stream.pieces(), advance)))
+    return result
