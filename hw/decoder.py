@@ -103,17 +103,18 @@ class Decoder(Block):
             write.data.eq(Mux(position[0], Cat(read.data[0], newest), Cat(newest, read.data[1]))),
             write.en.eq(transfer(self.i) & (quartet.index == 0)),
         ]
-        if "last_step" in self.tables:
+        at_end, loaded = wraps(position, self._window), "last_step" in self.tables
+        if loaded:
             at_end = position == self.tables["last_step"].data[: len(position)]
-            following = Mux(at_end, 0, position + 1)
-        else:
-            at_end, following = wraps(position, self._window), successor(position, self._window)
         with m.If(write.en):
             m.d.sync += [
-                position.eq(following),
+                position.eq(position + 1 if loaded else successor(position, self._window)),
                 filled.eq(filled | at_end),
                 count.eq(count + Cat(newest ^ oldest, oldest & ~newest).as_signed()),
             ]
+        if loaded:  # in this form it becomes the flip-flops' own reset, which saves a cell a bit
+            with m.If(write.en & at_end):
+                m.d.sync += position.eq(0)
 
         def reaches(name: str) -> Value:
             return at_least(count, self.tables[name].data[: self._threshold_bits])
