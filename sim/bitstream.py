@@ -137,7 +137,7 @@ class _LinkBitstream(LinkNetlist):
 def verify_bitstream(
     built: Built, model: Model | None = None, streams: Iterable[Stream] | None = None
 ) -> Verification:
-    """Without streams, on the trials of the netlist check. Another model is loaded, as by a host."""
+    """Without streams, on the trials of the netlist check. Another model is loaded first."""
     model, target = model or built.model, built.target
     engine: Any
     if Topology.of(model) != Topology.of(built.model):

@@ -40,7 +40,7 @@ def long_record(hours: float = 24) -> list[dict[str, Any]]:
     rows = []
     with tempfile.TemporaryDirectory(prefix="ictus-") as folder:
         model = Path(folder, "model.json")
-        model.write_text(model_to_json(_model()), encoding="utf-8")
+        model.write_text(model_to_json(random_detector()), encoding="utf-8")
         for form, (named, rate_hz, suffix) in FORMS.items():
             if suffix != ".edf" and not importlib.util.find_spec("mne"):
                 continue
@@ -65,7 +65,7 @@ def long_record(hours: float = 24) -> list[dict[str, Any]]:
     return rows
 
 
-def _model() -> Model:
+def random_detector() -> Model:
     """The paper's shape, with random weights."""
     rng = np.random.default_rng(0)
     return Model(

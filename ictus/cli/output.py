@@ -2,13 +2,18 @@
 
 import json
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
 from ictus.cli.options import option
+
+_REFRESH_S = 0.25
+_BAR_CELLS = 40
 
 JsonFlag = Annotated[bool, option("--json", "Print the result as JSON.")]
 
@@ -101,3 +106,35 @@ def show_alarms(name: object, runs: Sequence[tuple[float, float]], duration_s: f
             f"joined from {len(runs)} runs less than {SAME_EVENT_S} s apart; "
             f"--merge {SAME_EVENT_S} does the same to -o and --json"
         )
+
+
+def count_bar(count: int, threshold: int, state: str) -> str:
+    """The threshold is in the middle. Every state but `quiet` is in capitals."""
+    bar = ("#" * (_BAR_CELLS * count // max(1, 2 * threshold))).ljust(_BAR_CELLS, ".")
+    half, word = _BAR_CELLS // 2, state if state == "quiet" else state.upper()
+    return f"count {bar[:half]}|{bar[half:_BAR_CELLS]} {count} of {threshold}  {word}"
+
+
+@contextmanager
+def status_lines() -> Iterator[Callable[[Callable[[], list[str]], bool], None]]:
+    """A function that redraws some lines on a terminal: a few times a second, or when urgent."""
+    if not sys.stderr.isatty():
+        yield lambda lines, urgent: None
+        return
+
+    from rich.console import Console
+    from rich.live import Live
+    from rich.text import Text
+
+    shown_at = 0.0
+
+    def show(lines: Callable[[], list[str]], urgent: bool) -> None:
+        nonlocal shown_at
+        if urgent or time.monotonic() - shown_at >= _REFRESH_S:
+            shown_at, text = time.monotonic(), Text("\n".join(lines()))
+            text.highlight_regex(r"(?m)(ALARM|NO SIGNAL)$", "bold red")
+            text.highlight_regex(r"(?m)quiet$", "green")
+            live.update(text, refresh=True)
+
+    with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as live:
+        yield show

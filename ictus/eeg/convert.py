@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,8 @@ MAX_DOWNSAMPLING = 1024
 Change = Literal["rate", "offset", "channels"]
 """Unless expected, resampling and the removal of an offset warn, and a missing channel fails."""
 
+Counts = NDArray[np.int16]
+
 _BLOCK_VALUES = 1 << 19
 _LARGEST_EEG_MICROVOLTS = 1000
 _PROBES, _PROBE_S = 5, 8.0
@@ -44,8 +46,8 @@ class Plan(NamedTuple):
     gaps: tuple[tuple[int, float], ...]
 
 
-class Conversion:
-    """A checked plan. Only `blocks` reads the whole recording."""
+class _Converter:
+    """Channels, unit, rate and gain: what a file and a live signal have in common."""
 
     def __init__(
         self,
@@ -55,7 +57,6 @@ class Conversion:
         rate_hz: float | None,
         microvolts_per_count: float | None,
         notes: Notes,
-        keep_offset: bool = False,
         expected: Collection[Change] = (),
     ) -> None:
         if not wanted:
@@ -64,7 +65,7 @@ class Conversion:
             if value is not None and not 0 < value < math.inf:
                 raise InputError(f"the {name} must be above 0, not {value}")
         self._source, self._present, self._notes = source, present, notes
-        self._expected = expected
+        self._expected = (*expected, "offset") if source.has_offset else expected
         self.channels = tuple(wanted)
         if "channels" in expected:
             wanted = stand_ins(wanted, present)
@@ -87,18 +88,8 @@ class Conversion:
         self.rate_hz = float(rate_hz or max(self._groups))
         self._resamplers = {rate: self._resampler(rate) for rate in self._groups}
         self.microvolts_per_count = self._gain(microvolts_per_count)
-        self.segments = self._segments()
-        self.gaps = tuple((segment.start, segment.onset_s) for segment in self.segments[1:])
-        self.steps = self.segments[-1].stop
-        fastest = max(1.0, max(self._groups) / self.rate_hz)
-        self._block = max(256, int(_BLOCK_VALUES / fastest / max(len(used), len(wanted))))
-        self._keep_offset = keep_offset
-        self._with_offset = self._probe([i for i in used if not microvolts_per(present[i].unit)])
-
-    @property
-    def plan(self) -> Plan:
-        scales = self.channels, self.rate_hz, self.microvolts_per_count
-        return Plan(*scales, tuple(self._with_offset), self.steps, self.gaps)
+        self.source_rates = tuple(self._groups)
+        self._with_offset: list[int] = []
 
     def _tell(self, change: Change, line: str) -> None:
         (self._notes.add if change in self._expected else self._notes.warn)(line)
@@ -123,15 +114,6 @@ class Conversion:
         if own and not math.isclose(own, asked, rel_tol=1e-4):
             self._notes.add(f"rescaled from {own:.6g} to {asked:.6g} microvolts a count")
         return float(asked)
-
-    def _segments(self) -> tuple[Segment, ...]:
-        rate = max(self._groups)
-        segments, start = [], 0
-        for stretch in self._source.stretches:
-            stop = start + self._resamplers[rate].length(len(_extent(stretch, rate)))
-            segments.append(Segment(start, stop, stretch.onset_s))
-            start = stop
-        return tuple(segments)
 
     def _combined(self, rate: float, origin: int, start: int, stop: int) -> Values:
         """What the channels of one rate add to each distinct wanted channel, in microvolts."""
@@ -164,6 +146,52 @@ class Conversion:
             total = total[[self._distinct.index(terms) for terms in self._terms]]
         return total
 
+    def _counts(self, values: Values, high_pass: "_HighPass") -> tuple[Counts, int]:
+        """Steps x channels, and how many of them are saturated."""
+        if self._with_offset:
+            values[self._with_offset] = high_pass(values[self._with_offset])
+        # Files put their samples on whole counts, or on halves (-2048..2047 for -800..800 uV).
+        # Rounding up only from three quarters is safely far from both, so a copy in another unit
+        # or format gives back the very same integers.
+        with np.errstate(over="ignore"):
+            counts = np.floor(values / self.microvolts_per_count + 0.25)
+        saturated = 0
+        if counts.min() < _COUNTS.min or counts.max() > _COUNTS.max:
+            saturated = int(((counts < _COUNTS.min) | (counts > _COUNTS.max)).sum())
+            counts = counts.clip(_COUNTS.min, _COUNTS.max)
+        return counts.T.astype(np.int16, order="C"), saturated
+
+
+class Conversion(_Converter):
+    """A checked plan for a recording. Only `blocks` reads all of it."""
+
+    def __init__(self, *arguments: Any, keep_offset: bool, expected: Collection[Change]) -> None:
+        super().__init__(*arguments, expected=expected)
+        self.segments = self._segments()
+        self.gaps = tuple((segment.start, segment.onset_s) for segment in self.segments[1:])
+        self.steps = self.segments[-1].stop
+        used = list(self._scales)
+        fastest = max(1.0, max(self._groups) / self.rate_hz)
+        self._block = max(256, int(_BLOCK_VALUES / fastest / max(len(used), len(self.channels))))
+        self._keep_offset = keep_offset
+        self._with_offset = self._probe(
+            [i for i in used if not microvolts_per(self._present[i].unit)]
+        )
+
+    @property
+    def plan(self) -> Plan:
+        scales = self.channels, self.rate_hz, self.microvolts_per_count
+        return Plan(*scales, tuple(self._with_offset), self.steps, self.gaps)
+
+    def _segments(self) -> tuple[Segment, ...]:
+        rate = max(self._groups)
+        segments, start = [], 0
+        for stretch in self._source.stretches:
+            stop = start + self._resamplers[rate].length(len(_extent(stretch, rate)))
+            segments.append(Segment(start, stop, stretch.onset_s))
+            start = stop
+        return tuple(segments)
+
     def _probe(self, unitless: Sequence[int]) -> list[int]:
         """Look at a few seconds here and there for a wrong unit, and for electrode offset."""
         stretch, segment = max(
@@ -182,6 +210,7 @@ class Conversion:
         if self._keep_offset:
             room = _COUNTS.max * self.microvolts_per_count - _LARGEST_EEG_MICROVOLTS
             large &= np.abs(middle).max(axis=0) > room
+        large |= self._source.has_offset
         rows: list[int] = np.flatnonzero(large & (self.rate_hz > 4 * HIGH_PASS_HZ)).tolist()
         if rows:
             self._tell(
@@ -225,23 +254,77 @@ class Conversion:
             for start in range(0, steps, self._block):
                 with naming(self._notes.about):
                     values = self._microvolts(stretch, start, min(start + self._block, steps))
-                if self._with_offset:
-                    values[self._with_offset] = high_pass(values[self._with_offset])
-                # Files put their samples on whole counts, or on halves (-2048..2047 for
-                # -800..800 uV). Rounding up only from three quarters is safely far from both, so
-                # a copy in another unit or format gives back the very same integers.
-                with np.errstate(over="ignore"):
-                    counts = np.floor(values / self.microvolts_per_count + 0.25)
-                if counts.min() < _COUNTS.min or counts.max() > _COUNTS.max:
-                    saturated += int(((counts < _COUNTS.min) | (counts > _COUNTS.max)).sum())
-                    counts = counts.clip(_COUNTS.min, _COUNTS.max)
-                yield segment, segment.start + start, counts.T.astype(np.int16, order="C")
+                counts, beyond = self._counts(values, high_pass)
+                saturated += beyond
+                yield segment, segment.start + start, counts
         share = saturated / (self.steps * len(self.channels))
         if share > 0.001:
             self._notes.warn(
                 f"{share:.1%} of the samples exceed 16 bits at {self.microvolts_per_count:.4g} "
                 "microvolts a count and were saturated; check the unit"
             )
+
+
+class _Recent(Source):
+    """The latest samples of a signal that has no end yet."""
+
+    def __init__(self, channels: int) -> None:
+        self.values, self.dropped = np.zeros((channels, 0)), 0
+
+    def read(self, indices: Sequence[int], start: int, stop: int) -> list[Values]:
+        return [self.values[i, start - self.dropped : stop - self.dropped] for i in indices]
+
+
+class LiveConversion(_Converter):
+    """Gives each count as soon as it is certain, and equal to that of the same signal in a file."""
+
+    def __init__(
+        self,
+        labels: Sequence[str],
+        source_hz: float,
+        wanted: Sequence[str],
+        rate_hz: float,
+        microvolts_per_count: float,
+        high_passed: list[int],
+    ) -> None:
+        if not 0 < source_hz < math.inf:
+            raise InputError(f"the source's rate must be above 0, not {source_hz}")
+        self.source_hz, self._recent = source_hz, _Recent(len(labels))
+        present = [Channel(label, source_hz, "uV") for label in labels]
+        scales = wanted, rate_hz, microvolts_per_count
+        super().__init__(self._recent, present, *scales, Notes("the source"), expected=["rate"])
+        self._with_offset = high_passed if rate_hz > 4 * HIGH_PASS_HZ else []
+        self._done, self._high_pass = 0, _HighPass(rate_hz)
+
+    def add(self, microvolts: Values) -> Counts:
+        """From channels x samples."""
+        self._recent.values = np.hstack([self._recent.values, microvolts])
+        settled = self._resamplers[self.source_hz].settled(self._received)
+        return self._until(settled if settled >= self._high_pass.first_second else 0)
+
+    def finish(self) -> Counts:
+        """The rest, at a gap or at the end. What is added next is a new piece."""
+        rest = self._until(self._resamplers[self.source_hz].length(self._received))
+        self._recent.values, self._recent.dropped = self._recent.values[:, :0], 0
+        self._done, self._high_pass = 0, _HighPass(self.rate_hz)
+        return rest
+
+    @property
+    def _received(self) -> int:
+        return self._recent.dropped + self._recent.values.shape[1]
+
+    def _until(self, stop: int) -> Counts:
+        if stop <= self._done:
+            return np.zeros((0, len(self.channels)), np.int16)
+        recent, so_far = self._recent, Stretch(0, self._received / self.source_hz, 0)
+        counts, _ = self._counts(self._microvolts(so_far, self._done, stop), self._high_pass)
+        keep = max(recent.dropped, self._resamplers[self.source_hz].first_needed(stop))
+        recent.values, recent.dropped, self._done = (
+            recent.values[:, keep - recent.dropped :],
+            keep,
+            stop,
+        )
+        return counts
 
 
 def gather(
@@ -277,7 +360,7 @@ class _HighPass:
 
     def __init__(self, rate_hz: float) -> None:
         self._pole = math.exp(-2 * math.pi * HIGH_PASS_HZ / rate_hz)
-        self._first_second = math.ceil(rate_hz)
+        self.first_second = math.ceil(rate_hz)
         self._state: Values | None = None
 
     def __call__(self, values: Values) -> Values:
@@ -285,6 +368,6 @@ class _HighPass:
 
         gain = (1 + self._pole) / 2
         if self._state is None:
-            self._state = -gain * values[:, : self._first_second].mean(axis=1, keepdims=True)
+            self._state = -gain * values[:, : self.first_second].mean(axis=1, keepdims=True)
         filtered, self._state = lfilter([gain, -gain], [1, -self._pole], values, zi=self._state)
         return np.asarray(filtered)

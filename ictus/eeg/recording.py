@@ -80,7 +80,7 @@ class Recording:
         rate_hz = None if settings.rate_hz is None else float(settings.rate_hz)
         with naming(notes.about):
             self.source: Source = open_source(self.path or given, rate_hz, notes)
-            self.channels = _described(self.source.channels, settings, notes)
+            self.channels = described(self.source.channels, settings, notes)
             search = LabelSearch(self.path, self.source, glossary, notes, files or LabelFiles())
             try:
                 self.labels = search.labels(settings.labels)
@@ -174,8 +174,8 @@ class Recording:
                 rate_hz,
                 microvolts_per_count,
                 self._notes,
-                keep_offset,
-                self._expected,
+                keep_offset=keep_offset,
+                expected=self._expected,
             )
 
     def stream(
@@ -242,17 +242,15 @@ def read_recording(
     return Recording(path, Settings(labels, columns, rate_hz, unit, meanings))
 
 
-def _described(
-    channels: Sequence[Channel], settings: Settings, notes: Notes
-) -> tuple[Channel, ...]:
+def described(channels: Sequence[Channel], settings: Settings, notes: Notes) -> tuple[Channel, ...]:
     """The channels under the user's names, and with the user's unit where they have none."""
-    described = list(channels)
+    named = list(channels)
     for index, name in _new_names(channels, settings.columns).items():
-        described[index] = replace(described[index], label=name)
+        named[index] = replace(named[index], label=name)
     if settings.unit:
         unitless = [i for i, channel in enumerate(channels) if not microvolts_per(channel.unit)]
         for index in unitless:
-            described[index] = replace(described[index], unit=settings.unit)
+            named[index] = replace(named[index], unit=settings.unit)
         stated = {microvolts_per(channel.unit) for channel in channels}
         if channels and not unitless and stated != {microvolts_per(settings.unit)}:
             notes.warn(f"ignored the unit {settings.unit}, since the recording states its own")
@@ -262,7 +260,7 @@ def _described(
         and not any(abs(channel.rate_hz / settings.rate_hz - 1) < 1e-3 for channel in channels)
     ):
         notes.warn(f"ignored the rate {settings.rate_hz:g} Hz, since the recording states its own")
-    return tuple(described)
+    return tuple(named)
 
 
 def _new_names(channels: Sequence[Channel], columns: Columns | None) -> dict[int, str]:

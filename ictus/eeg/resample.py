@@ -20,6 +20,7 @@ class Resampler:
         self.up, self.down = (ratio if to_hz < from_hz else 1 / ratio).as_integer_ratio()
         self.changes = self.up != self.down
         self._taps = self._design() if self.changes else np.ones(1)
+        self._margin = len(self._taps) // 2 // self.up + 1
 
     def _design(self) -> Values:
         factor = max(self.up, self.down)
@@ -34,15 +35,24 @@ class Resampler:
     def length(self, samples: int) -> int:
         return -(-samples * self.up // self.down)
 
+    def settled(self, samples: int) -> int:
+        """The outputs that no later input can change."""
+        if not self.changes:
+            return samples
+        return max(0, (samples - self._margin - 1) * self.up // self.down)
+
+    def first_needed(self, start: int) -> int:
+        """The earliest input that is read for the outputs from `start` on. It may be negative."""
+        if not self.changes:
+            return start
+        return (start * self.down // self.up - self._margin) // self.down * self.down
+
     def piece(
         self, read: Callable[[int, int], Values], samples: int, start: int, stop: int
     ) -> Values:
         """Outputs `start` to `stop`. `read(a, b)` gives channels x inputs, out of `samples`."""
-        first, last = start, stop
-        if self.changes:
-            margin = len(self._taps) // 2 // self.up + 1
-            first = (start * self.down // self.up - margin) // self.down * self.down
-            last = stop * self.down // self.up + margin + 1
+        first = self.first_needed(start)
+        last = stop * self.down // self.up + self._margin + 1 if self.changes else stop
         inside = min(max(first, 0), samples - 1), min(last, samples)
         values = read(*inside)
         if inside != (first, last):

@@ -84,6 +84,25 @@ def signal_profile(streams: Sequence[Stream]) -> dict[str, Any] | None:
     return dict(zip(Profile.model_fields, rounded, strict=True))
 
 
+def channel_states(model: Model, second: Samples) -> dict[str, str]:
+    """A word for each channel, by the limits of `FitCheck`."""
+    trained, measured = Profile.of(model), measure_seconds(second, model.sample_rate_hz)
+    hum, rms = (
+        x * model.microvolts_per_count for x in (measured.hum().max(axis=1), measured.rms[0])
+    )
+    low, high = second.min(axis=0).astype(int), second.max(axis=0)
+    faults = {
+        "flat": high - low <= _FLAT_COUNTS,
+        "clipped": (low == SAMPLE_MIN) | (high == SAMPLE_MAX),
+        "hum": hum > np.maximum(rms, _FAR * np.array(trained.hum_uv) + _LEAST_HUM_UV),
+        "loud": rms > _FAR * np.array(trained.loud_rms_uv),
+    }
+    return {
+        name: next((state for state, found in faults.items() if found[n]), "ok")
+        for n, name in enumerate(model.channels)
+    }
+
+
 class _Worst(NamedTuple):
     excess_uv: float
     samples: Samples

@@ -60,3 +60,4 @@ def test_the_other_targets_close_timing_and_their_netlists_are_right(target, boa
     # nextpnr does not time a path through a DSP, so each must end in its own register.
     netlist = synthesize(TARGETS[target].make_design(model, 1_000_000))
     assert set(re.findall(r"OUTPUT_SELECT\((\S+)\)", netlist.read_text())) == {"2'h1"}
+    assert set(re.findall(r"\.[ABCD]_REG\((\S+)\)", netlist.read_text())) == {"1'h0"}

@@ -15,6 +15,7 @@ def build(tmp_path):
 
 ICEPROG = "init..\ncdone: high\nreset..\ncdone: low\nreading..\nVERIFY OK\ncdone: high\nBye."
 LOADER = "Writing: 100.00%\nDone\nVerifying write (May take time)\nDone\nWait for CDONE DONE"
+NEW_LOADER = LOADER.replace("Wait for CDONE DONE", "Reset and Wait for CDONE:\n\x1b[32mDone\x1b[0m")
 SUCCESS = {"iceprog": ICEPROG, "openFPGALoader": LOADER}
 # Its arguments are `-w [-o OFFSET] FILE` or `-r -l LENGTH [-o OFFSET] FILE`.
 ICESPROG = """
@@ -53,6 +54,17 @@ def test_bitstream_and_image_are_written(ictus, build, install, name, flags):
     assert log.read_text().splitlines() == [*flags, bitstream, *flags, "-o", "4096", image]
 
 
+@pytest.mark.parametrize(("says", "verified"), [(NEW_LOADER, True), ("All finished", False)])
+def test_new_wording_is_no_failure_and_the_image_follows(ictus, build, install, says, verified):
+    log = install("openFPGALoader", says)
+    outcome = ictus("flash", build, "--json")
+    assert (outcome.json["verified"], "does not understand" in outcome.err) == (
+        verified,
+        not verified,
+    )
+    assert "image.bin" in log.read_text()
+
+
 def test_iceprog_is_preferred(ictus, build, install):
     other, log = install("openFPGALoader"), install("iceprog")
     assert ictus("flash", build).status == 0
@@ -66,6 +78,13 @@ def test_iceprog_is_preferred(ictus, build, install):
         ("openFPGALoader", "Done\nWait", "Fail\nFailed to read flash\nWait", "read back"),
         ("openFPGALoader", LOADER, "Parse file FAIL", "read back"),
         ("openFPGALoader", "CDONE DONE", "CDONE FAIL", "did not start"),
+        (
+            "openFPGALoader",
+            "Wait for CDONE DONE",
+            "Reset and Wait for CDONE:\nFail",
+            "did not start",
+        ),
+        ("iceprog", "VERIFY OK", "Found difference between flash and file!", "read back"),
         ("iceprog", "high\nBye", "low\nBye", "did not start"),
     ],
 )
@@ -89,7 +108,9 @@ def test_what_icesprog_wrote_is_read_back(ictus, build, install, write, status):
 def test_an_upduino_must_be_plugged_in_again(ictus, build, install, tmp_path):
     install("iceprog")
     assert "plug it in again" not in ictus("flash", build).err
-    assert "plug it in again" in ictus("flash", built_for(build, "upduino-v3")).err
+    assert "do not open its own port" in ictus("flash", built_for(build, "upduino-v3")).err
+    (build / "build.json").write_text(json.dumps({"board": "upduino-v3"}))
+    assert "plug it in again" in ictus("flash", build).err
     assert "UPduino in again" in ictus("monitor", "--port", tmp_path / "ttyUSB0").err
 
 

@@ -76,3 +76,25 @@ def test_a_clock_reaches_the_system_only_once_it_is_sound(tmp_path, target, cloc
     edges = [int(line) for line in lines if line.isdigit()]
     assert 100_000 < edges[0] < 500_000
     assert edges == list(range(edges[0], 600_000, half_period))
+
+
+@pytest.mark.skipif(not shutil.which("iverilog"), reason="needs Icarus Verilog")
+@pytest.mark.parametrize(("crystal", "changes"), [("!crystal", [0, 13, 1638, 1651]), ("0", [])])
+def test_the_green_led_flashes_briefly_while_the_clock_runs(tmp_path, crystal, changes):
+    shell = shell_of("icebreaker", "link")
+    bench = f"""
+        module SB_LFOSC (input CLKLFPU, CLKLFEN, output reg CLKLF = 0);
+          always #50 CLKLF = !CLKLF;
+        endmodule
+        module system ({", ".join(f"input {name}" for name in shell.ports)}); endmodule
+        module bench;
+          reg crystal = 0;
+          always #20 crystal = {crystal};
+          top top (.crystal(crystal), .heartbeat_n(green));
+          always @(green) if ($time) $display("%0d", $time);
+          initial #2000000 $finish;
+        endmodule"""
+    (tmp_path / "all.v").write_text(shell.verilog() + bench)
+    subprocess.run(["iverilog", "-g2005", "-s", "bench", "all.v"], cwd=tmp_path, check=True)
+    lines = subprocess.check_output(["vvp", "a.out"], cwd=tmp_path, text=True).split()
+    assert [round(int(line) / 1000) for line in lines if line.isdigit()] == changes

@@ -39,6 +39,16 @@ _TABLES = {
             "ratio": ("times a tenth of it", ".1f"),
         },
     ),
+    "live": (
+        "ictus live on 8 channels at 250 Hz, resampled and recorded",
+        {
+            "lag_median_s": ("a sample's longest wait, s: median", ".3f"),
+            "lag_most_s": ("most", ".3f"),
+            "core_share": ("of one core", ".1%"),
+            "hours": ("hours played fast", "g"),
+            "growth_mb": ("growth, MB", ".2f"),
+        },
+    ),
     "networks": (
         "Large networks on the link target: cycles simulated, sizes post-route",
         {
@@ -117,7 +127,7 @@ def command(
         list[str] | None,
         typer.Argument(
             metavar="[NAME]...",
-            help="training, golden and rtl (the default), networks, wearable, disturbances, "
+            help="training, golden and rtl (the default), live, networks, wearable, disturbances, "
             "everyday, or long-record and days, which write gigabytes of scratch files.",
         ),
     ] = None,
@@ -224,6 +234,10 @@ def _run(name: str, steps: int, quick: bool) -> list[dict[str, Any]]:
         from ictus.bench.long_record import long_record
 
         return long_record(0.1 if quick else 24)
+    if name == "live":
+        from ictus.bench.live import live_costs
+
+        return live_costs(*((0.5, 0.01) if quick else (30, 24)))
     if name == "networks":
         from ictus.bench.networks import large_networks
 

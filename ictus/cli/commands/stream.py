@@ -1,9 +1,6 @@
 """`ictus stream`."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -11,7 +8,15 @@ import typer
 from ictus.cli.hardware import PortOption, VirtualTargetOption, WireOptions
 from ictus.cli.inputs import ModelArgument, ReadOptions, RecordingArgument, load_fpga_model
 from ictus.cli.options import option
-from ictus.cli.output import AlarmOutputs, JsonFlag, percent, print_json, show_alarms
+from ictus.cli.output import (
+    AlarmOutputs,
+    JsonFlag,
+    count_bar,
+    percent,
+    print_json,
+    show_alarms,
+    status_lines,
+)
 from ictus.errors import CheckFailed, ToolError
 from ictus.files import refuse_overwriting
 
@@ -20,8 +25,6 @@ if TYPE_CHECKING:
     from ictus.eeg import Stream
     from ictus.run.detection import Replay
 
-_REFRESH_S = 0.25
-_BAR_CELLS = 40
 _INTERRUPTED = 130
 
 
@@ -56,9 +59,14 @@ def command(
     stream = feed.read()
     with connect(port, feed.model, wire.link, wire.baud, target) as board:
         board.load(feed.model)
-        with _live_view(board, stream) as show:
-            engine = BoardEngine(board)
-            result = replay(feed, engine, board.batch_steps, real_time=real_time, on_block=show)
+        with status_lines() as show:
+            result = replay(
+                feed,
+                BoardEngine(board),
+                board.batch_steps,
+                real_time=real_time,
+                on_block=lambda so_far: show(lambda: _status(board, stream, so_far), False),
+            )
 
     found, comparison, received = result.found, result.comparison, result.found.timeline
     events = merged(found.events, outputs.merge)
@@ -90,34 +98,12 @@ def command(
         raise typer.Exit(_INTERRUPTED)
 
 
-@contextmanager
-def _live_view(board: "Board", stream: "Stream") -> Iterator[Callable[["Replay"], None]]:
-    if not sys.stderr.isatty():
-        yield lambda replay: None
-        return
-
-    from rich.console import Console
-    from rich.live import Live
-    from rich.text import Text
-
-    model, shown_at = board.model, 0.0
-
-    def show(replay: "Replay") -> None:
-        nonlocal shown_at
-        if time.monotonic() - shown_at < _REFRESH_S:
-            return
-        shown_at = time.monotonic()
-        count, alarm = int(replay.found.trace.count[-1]), replay.found.trace.alarm[-1]
-        cells = min(_BAR_CELLS, _BAR_CELLS * count // max(1, 2 * model.alarm_threshold))
-        bar = ("#" * cells).ljust(_BAR_CELLS, ".")
-        seconds = replay.comparison.steps / stream.rate_hz
-        view = Text(f"{stream.name}  {seconds:.1f} of {stream.duration_s:.1f} s\n")
-        view.append(f"count {bar[: _BAR_CELLS // 2]}|{bar[_BAR_CELLS // 2 :]} ")
-        view.append(f"{count} of {model.alarm_threshold}  ")
-        view.append("ALARM" if alarm else "quiet", "bold red" if alarm else "green")
-        view.append(f"\nhardware sparsity {percent(board.counters().hardware_sparsity())}, ")
-        view.append(f"{replay.comparison.mismatches} mismatches, {board.link.retries} retries")
-        live.update(view, refresh=True)
-
-    with Live(console=Console(stderr=True), auto_refresh=False, transient=True) as live:
-        yield show
+def _status(board: "Board", stream: "Stream", replay: "Replay") -> list[str]:
+    trace, comparison = replay.found.trace, replay.comparison
+    state = "alarm" if trace.alarm[-1] else "quiet"
+    return [
+        f"{stream.name}  {comparison.steps / stream.rate_hz:.1f} of {stream.duration_s:.1f} s",
+        count_bar(int(trace.count[-1]), board.model.alarm_threshold, state),
+        f"hardware sparsity {percent(board.counters().hardware_sparsity())}, "
+        f"{comparison.mismatches} mismatches, {board.link.retries} retries",
+    ]

@@ -8,6 +8,7 @@ from ictus.eeg.labels.meanings import Glossary, how_to_settle, quoted
 from ictus.eeg.labels.spans import UNTYPED, SeizureSpan, Unsettled, union
 from ictus.eeg.labels.wording import MARKS_SEIZURE, Reading, Sense, casts_doubt, edge_of, is_code
 from ictus.eeg.notes import Notes
+from ictus.eeg.signals.live_file import OWN_TEXTS
 from ictus.eeg.signals.source import Annotation
 
 NOMINAL_S = 1.0
@@ -68,7 +69,8 @@ def marked_spans(
     complete: bool = False,
 ) -> list[SeizureSpan] | None:
     """None if they hold no seizure, unless they are known to be `complete`. May be `Unsettled`."""
-    marks = sorted(marks, key=lambda mark: (mark.start, mark.sense is not Sense.END))
+    marks = [mark for mark in marks if mark.text not in OWN_TEXTS]
+    marks.sort(key=lambda mark: (mark.start, mark.sense is not Sense.END))
     _extend_brief_seizures(marks)
     whole = [mark for mark in marks if mark.sense is Sense.SEIZURE and mark.end is not None]
     spans = [mark.span(mark.end or 0.0, mark.text) for mark in whole]

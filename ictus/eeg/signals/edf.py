@@ -13,6 +13,7 @@ import numpy as np
 
 from ictus.eeg.notes import Notes
 from ictus.eeg.signals.edf_header import SignalHeader, read_header
+from ictus.eeg.signals.live_file import DC_EQUIPMENT, EQUIPMENT, between_gaps
 from ictus.eeg.signals.source import Annotation, Channel, Source, Stretch, Values
 from ictus.eeg.text import decode_note
 from ictus.errors import InputError
@@ -38,6 +39,13 @@ class EdfSource(Source):
         self.channels = tuple(map(self._channel, self._signals))
         self._first_onset = (self._onsets([0])[0] or 0.0) if header.record_s else 0.0
         self.stretches = self._find_stretches(notes)
+        if header.equipment in (EQUIPMENT, DC_EQUIPMENT) and self.channels:
+            self.has_offset, rate_hz = header.equipment == DC_EQUIPMENT, self.channels[0].rate_hz
+            samples = header.records * self._signals[0].samples
+            self.stretches = between_gaps(self.annotations(), samples, rate_hz) or self.stretches
+        if self.stretches[1:]:
+            gaps = len(self.stretches) - 1
+            notes.warn(f"the recording has {gaps} gap(s); a detector restarts after each")
         self.date = header.date
         self.clock_s = None if header.clock_s is None else header.clock_s + self._first_onset
 
@@ -107,7 +115,6 @@ class EdfSource(Source):
             if not declared:
                 notes.warn("the onsets of the data records are irregular; read as continuous")
             return whole
-        notes.warn(f"the recording has {len(starts) - 1} gap(s); a detector restarts after each")
         return tuple(
             Stretch(start * record_s, stop * record_s, float(onsets[start] - onsets[0]))
             for start, stop in zip(starts, [*starts[1:], records], strict=True)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import BinaryIO
@@ -79,6 +79,7 @@ class Header:
     record_s: Fraction
     clock_s: float | None
     date: tuple[int, int, int] | None
+    equipment: str
 
     @property
     def record_bytes(self) -> int:
@@ -93,9 +94,14 @@ class Header:
             {"samples": str(signal.samples), **dict(zip(_RANGES, signal.ranges, strict=True))}
             for signal in signals
         ]
-        for name, width in _SIGNAL_FIELDS.items():
-            text += "".join(row.get(name, "").ljust(width) for row in rows)
-        return version + text.encode("ascii")
+        return version + (text + signal_fields(rows)).encode("ascii")
+
+
+def signal_fields(signals: Sequence[Mapping[str, str]]) -> str:
+    fields = _SIGNAL_FIELDS.items()
+    return "".join(
+        signal.get(name, "").ljust(width) for name, width in fields for signal in signals
+    )
 
 
 def looks_like_edf(start: bytes) -> bool:
@@ -137,6 +143,7 @@ def read_header(file: BinaryIO, file_bytes: int, notes: Notes) -> Header:
         record_s=_record_seconds(_decimal(_text(fixed[244:252])), signals),
         clock_s=_clock(_text(fixed[176:184])),
         date=_date(_text(fixed[168:176])),
+        equipment="".join(_text(fixed[88:168]).split()[4:5]),
     )
 
 

@@ -69,6 +69,8 @@ class Source(ABC):
     """All that it is read from, where there may be several."""
     lost_annotations = False
     """Whether its reader had to leave some out."""
+    has_offset = False
+    """Whether every channel is known to need its offset removed."""
 
     @abstractmethod
     def read(self, indices: Sequence[int], start: int, stop: int) -> list[Values]:

@@ -1,0 +1,136 @@
+"""`ictus live`."""
+
+import signal
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from itertools import takewhile
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from ictus.cli.hardware import PORT_HELP, VirtualTargetOption, WireOptions
+from ictus.cli.inputs import ModelArgument, ReadOptions, load_fpga_model
+from ictus.cli.options import option
+from ictus.cli.output import JsonFlag, count_bar, print_json, show_alarms, status_lines
+from ictus.errors import CheckFailed, ToolError
+from ictus.files import check_writable
+
+if TYPE_CHECKING:
+    from ictus.golden import Model
+    from ictus.live import Watch
+
+_SAFETY = (
+    "For the bench, and for isolated amplifiers on batteries only. This is no medical device. "
+    "Ctrl-C stops."
+)
+
+
+def command(
+    *,
+    model: ModelArgument,
+    source: Annotated[
+        str,
+        option(
+            "--source SOURCE",
+            "BrainFlow's name for a device, with any address (cyton:/dev/ttyUSB0, synthetic), or "
+            "a recording, which plays at its own pace.",
+        ),
+    ],
+    record: Annotated[
+        Path | None, option("--record FILE", "Save the signal and the alarms in a new .bdf file.")
+    ] = None,
+    seconds: Annotated[
+        float | None, option("--seconds N", "Stop after so much signal. Default: at Ctrl-C.")
+    ] = None,
+    port: Annotated[str | None, option("--port PORT", f"Also check a board. {PORT_HELP}")] = None,
+    wire: WireOptions,
+    target: VirtualTargetOption = "link",
+    reading: ReadOptions,
+    json: JsonFlag = False,
+) -> None:
+    """Run a detector on an amplifier's signal, as it arrives.
+
+    For the bench, and for isolated amplifiers on batteries only.
+    """
+    from ictus.live import watch
+    from ictus.live.sources import open_source
+    from ictus.run.quiet import warn_of_alarms_without_eeg
+
+    if record:
+        check_writable(record)
+    detector = load_fpga_model(model)
+    warn_of_alarms_without_eeg(detector, model)
+    given = open_source(source, detector, reading.settings())
+    with ExitStack() as stack:
+        board = None
+        if port is not None:
+            from ictus.sim.engines import connect
+
+            board = stack.enter_context(connect(port, detector, wire.link, wire.baud, target))
+            board.load(detector)
+        print(_SAFETY, file=sys.stderr)
+        going = stack.enter_context(_until_interrupted())
+        done = watch(
+            detector,
+            takewhile(going, stack.enter_context(closing(given.blocks))),
+            given.channels,
+            given.rate_hz,
+            board=board,
+            record=record,
+            seconds=seconds,
+            remove_offset=given.remove_offset,
+            on_update=stack.enter_context(_view(detector)),
+        )
+
+    mismatches = done.comparison.mismatches
+    if json:
+        losses = {"lost_samples": done.lost_samples, "gaps": done.gaps}
+        reach = {"steps": done.steps, "seconds": done.seconds, "complete": not done.stopped_by}
+        print_json({**reach, "events": done.events, "mismatches": mismatches, **losses})
+    elif done.steps:
+        checked = f", {mismatches} mismatches" if board else ""
+        print(f"{done.steps} steps, {done.lost_samples} lost samples{checked}")
+        show_alarms(source, done.events, done.seconds)
+    if mismatches:
+        raise CheckFailed(f"the board differs from the golden model at {done.comparison.first}")
+    if done.stopped_by:
+        kept = f". {record} has the signal until then" if record and record.exists() else ""
+        raise ToolError(f"{done.stopped_by}{kept}")
+
+
+@contextmanager
+def _until_interrupted() -> Iterator[Callable[[object], bool]]:
+    """Ctrl-C ends the run between two blocks, so that the last one is saved and judged."""
+    stops: list[int] = []
+
+    def stop(number: int, _frame: object) -> None:
+        if stops:
+            raise KeyboardInterrupt
+        stops.append(number)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda _block: not stops
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+@contextmanager
+def _view(model: "Model") -> Iterator[Callable[["Watch"], None]]:
+    """News scrolls past on standard error. A terminal also shows how things stand."""
+    with status_lines() as show:
+
+        def update(now: "Watch") -> None:
+            for line in now.news:
+                print(line, file=sys.stderr, flush=True)
+            lines = [
+                "   ".join(f"{name} {state}" for name, state in now.channels.items()),
+                count_bar(now.count, model.alarm_threshold, now.state),
+                f"{now.seconds:.1f} s, {len(now.events)} alarm(s), {now.lost_samples} lost samples",
+            ]
+            if now.comparison.steps:
+                lines[-1] += f", {now.comparison.mismatches} mismatches"
+            show(lambda: lines, bool(now.news))
+
+        yield update

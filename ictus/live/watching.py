@@ -1,0 +1,253 @@
+"""Blocks of samples through a file's conversion and the one walk, with their losses in view."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ictus.eeg.convert import LiveConversion
+from ictus.eeg.signals.live_file import ALARM_OFF, ALARM_ON, LiveFile
+from ictus.eeg.signals.source import Values
+from ictus.eeg.stream import Interval
+from ictus.errors import InputError, ToolError
+from ictus.golden import Model
+from ictus.golden.encoders.base import Samples
+from ictus.run.check import Comparison
+from ictus.run.engine import Engine, Golden, walk
+from ictus.run.fit import channel_states
+
+if TYPE_CHECKING:
+    from ictus.boards.driver import Board
+
+MOST_BRIDGED = 8
+"""Lost samples in a row that are interpolated. After more, the detector restarts."""
+SILENT_S, GIVE_UP_S = 1, 10
+
+
+@dataclass
+class Watch:
+    """How a live run stands. Times are seconds from the first sample, gaps included."""
+
+    steps: int = 0
+    """Those that the detector has taken."""
+    seconds: float = 0
+    """The time that it has reached."""
+    count: int = 0
+    """The latest count of output spikes."""
+    state: str = "filling"
+    """`filling` its window, `quiet`, `alarm`, or `no signal`. Only `quiet` means calm EEG."""
+    channels: dict[str, str] = field(default_factory=dict)
+    """Each of the model's channels in its latest second: `ok`, `flat`, `clipped`, `hum`, `loud`."""
+    events: list[Interval] = field(default_factory=list)
+    """The alarms. One that is on ends at `seconds`."""
+    lost_samples: int = 0
+    """Of the source, interpolated or not."""
+    gaps: list[Interval] = field(default_factory=list)
+    """The losses after which the detector restarted."""
+    comparison: Comparison = field(default_factory=Comparison)
+    """A board's `steps`, `mismatches` and `first` mismatch."""
+    news: list[str] = field(default_factory=list)
+    """What has happened since the last update, in words."""
+    stopped_by: ToolError | None = None
+    """Why it ended early: an amplifier that stayed silent, or a lost board."""
+
+
+def watch(
+    model: Model,
+    blocks: Iterable[ArrayLike],
+    channels: Sequence[str],
+    rate_hz: float,
+    *,
+    board: "Board | None" = None,
+    record: str | os.PathLike[str] | None = None,
+    seconds: float | None = None,
+    remove_offset: bool | Sequence[int] = True,
+    on_update: Callable[[Watch], None] = lambda _: None,
+) -> Watch:
+    """Run a detector on signal as it arrives, until the blocks end.
+
+    Args:
+        model: A detector of EEG.
+        blocks: Microvolts, samples x channels, in blocks of any length. A row with a NaN is a lost
+            sample. While you wait for signal, give empty blocks: 10 s of those end the run.
+        channels: The name of each column. The model's are derived from them, as for a file.
+        rate_hz: The blocks' sample rate.
+        board: One that holds `model`. It gets every step, and its answers are checked.
+        record: A new BDF+ file for the signal and the alarms.
+        seconds: Stop after so much signal.
+        remove_offset: High-pass at 0.5 Hz: all of the model's channels, none, or those numbered.
+        on_update: Called after each block.
+    """
+    if model.encoder.takes_spikes:
+        raise InputError("this model takes spikes, not EEG; `ictus classify` runs such a network")
+    if seconds is not None and not 0 < seconds < np.inf:
+        raise InputError(f"--seconds is {seconds:g}; give a number above 0, or leave it out")
+    every = list(range(len(model.channels)))
+    rows = (every if remove_offset else []) if isinstance(remove_offset, bool) else remove_offset
+    scales = model.channels, model.sample_rate_hz, model.microvolts_per_count
+    conversion = LiveConversion(channels, rate_hz, *scales, list(rows))
+    file = LiveFile(Path(record), channels, rate_hz, dc=list(rows) == every) if record else None
+    now = Watch()
+    limit = sys.maxsize if seconds is None else max(1, round(seconds * rate_hz))
+    arrivals = _Arrivals(now, _checked(blocks, len(channels), limit), conversion, file, on_update)
+    try:
+        _detect(now, model, arrivals, board, file)
+    except ToolError as error:
+        now.stopped_by = error
+    finally:
+        if file:
+            if now.events and now.events[-1][1] == now.seconds:
+                file.annotate(now.seconds, ALARM_OFF)
+            file.close()
+    on_update(now)
+    return now
+
+
+def _checked(blocks: Iterable[ArrayLike], channels: int, left: int) -> Iterator[Values]:
+    """Channels x samples."""
+    for block in blocks:
+        table = np.asarray(block, np.float64)
+        if table.size and (table.ndim != 2 or table.shape[1] != channels):
+            raise InputError(f"a block must be samples x {channels} channels, not {table.shape}")
+        yield table.reshape(-1, channels)[:left].T
+        if (left := left - len(table)) <= 0:
+            return
+
+
+class _Arrivals:
+    """The counts of each unbroken piece, in parts, as `walk` takes a recording."""
+
+    def __init__(
+        self,
+        now: Watch,
+        blocks: Iterator[Values],
+        conversion: LiveConversion,
+        file: LiveFile | None,
+        on_update: Callable[[Watch], None],
+    ) -> None:
+        self._now, self._blocks, self._conversion, self._file = now, blocks, conversion, file
+        self._on_update = on_update
+        self._samples = self._missing = 0
+        self._latest: Values | None = None
+        self.piece = range(sys.maxsize)
+        self.onset_s = 0.0
+
+    def parts(self) -> Iterator[tuple[range, int, Samples]]:
+        heard_at = time.monotonic()
+        try:
+            for block in self._blocks:
+                if block.size:
+                    heard_at = time.monotonic()
+                    yield from self._take(block)
+                else:
+                    self._wait(time.monotonic() - heard_at)
+                self._on_update(self._now)
+                self._now.news = []
+        except ToolError as error:
+            self._now.stopped_by = error
+        yield self.piece, self._now.steps, self._conversion.finish()
+
+    def _wait(self, silent_s: float) -> None:
+        if silent_s > SILENT_S:
+            self._no_signal("the amplifier is silent")
+        if silent_s > GIVE_UP_S:
+            raise ToolError(f"no sample came for {GIVE_UP_S} s; check the amplifier and its cable")
+
+    def _no_signal(self, why: str) -> None:
+        if self._now.state != "no signal":
+            self._now.state = "no signal"
+            self._now.news.append(f"{self._now.seconds:.3f} s: {why}")
+
+    def _take(self, block: Values) -> Iterator[tuple[range, int, Samples]]:
+        now, sound = self._now, np.isfinite(block).all(axis=0)
+        for run in np.split(block, np.flatnonzero(np.diff(sound)) + 1, axis=1):
+            if not np.isfinite(run[:, 0]).all():
+                self._missing += run.shape[1]
+                now.lost_samples += run.shape[1]
+                if self._missing > MOST_BRIDGED:
+                    self._no_signal("samples are being lost")
+                continue
+            if self._missing and self._latest is not None:
+                yield from self._after_loss(self._latest, run[:, 0])
+            self._missing, self._latest = 0, run[:, -1]
+            yield self.piece, now.steps, self._convert(run)
+
+    def _after_loss(self, before: Values, after: Values) -> Iterator[tuple[range, int, Samples]]:
+        now, missing, rate_hz = self._now, self._missing, self._conversion.source_hz
+        lost = f"{self._samples / rate_hz:.3f} s: lost {missing} sample(s)"
+        if missing <= MOST_BRIDGED:
+            now.news.append(f"{lost}, which are interpolated")
+            bridge = np.linspace(before, after, missing + 2, axis=1)[:, 1:-1]
+            yield self.piece, now.steps, self._convert(bridge, bridged=True)
+            return
+        yield self.piece, now.steps, self._conversion.finish()
+        now.news.append(f"{lost}, so the detector restarts")
+        now.state = "filling"
+        if self._file:
+            self._file.skip(missing)
+        now.gaps.append((self._samples / rate_hz, (self._samples + missing) / rate_hz))
+        self._samples += missing
+        self.piece, self.onset_s = range(now.steps, sys.maxsize), self._samples / rate_hz
+
+    def _convert(self, values: Values, *, bridged: bool = False) -> Samples:
+        if self._file:
+            values = self._file.stored(values)
+            self._file.add(values, bridged=bridged)
+        self._samples += values.shape[1]
+        return self._conversion.add(values)
+
+
+def _detect(
+    now: Watch, model: Model, arrivals: _Arrivals, board: "Board | None", file: LiveFile | None
+) -> None:
+    from ictus.boards.driver import BoardEngine
+
+    golden, rate_hz = Golden(model), model.sample_rate_hz
+    boards: list[Engine] = [BoardEngine(board)] if board else []
+    recent, alarm = np.zeros((0, len(model.channels)), np.int16), False
+    golden.run(np.zeros((1, len(model.channels)), np.int16))  # compile before the signal comes
+
+    def switch(on: bool, seconds: float) -> None:
+        now.news.append(f"{seconds:.3f} s: alarm {'on' if on else 'off'}")
+        if file:
+            file.annotate(seconds, ALARM_ON if on else ALARM_OFF)
+        start = seconds if on else now.events.pop()[0]
+        now.events.append((start, seconds))
+
+    for samples, steps, _ in walk(arrivals, golden, *boards):
+        first = steps.start - arrivals.piece.start
+        if alarm and not first:
+            switch(alarm := False, now.seconds)
+        result = golden.run(samples)
+        for at in np.flatnonzero(np.diff(result["alarm"], prepend=alarm)).tolist():
+            switch(alarm := not alarm, arrivals.onset_s + (first + at) / rate_hz)
+        filled = first + len(samples)
+        now.steps, now.seconds = steps.stop, arrivals.onset_s + filled / rate_hz
+        now.count = int(result["count"][-1])
+        now.state = "alarm" if alarm else "quiet" if filled >= model.window else "filling"
+        if alarm:
+            now.events[-1] = (now.events[-1][0], now.seconds)
+        if len(recent := np.concatenate([recent, samples])) >= rate_hz:
+            _judge_channels(now, channel_states(model, recent[-round(rate_hz) :]))
+            recent = recent[:0]
+        for engine in boards:
+            known = now.comparison.first
+            now.comparison.add(result, engine.run(samples))
+            if now.comparison.first and not known:
+                now.news.append(f"the board differs at {now.comparison.first}")
+
+
+def _judge_channels(now: Watch, states: dict[str, str]) -> None:
+    """Only the start and end of a dead channel are news: the other states come and go."""
+    for name, state in states.items():
+        if (state == "flat") != (now.channels.get(name) == "flat"):
+            now.news.append(
+                f"{now.seconds:.3f} s: {name} is {'flat' if state == 'flat' else 'back'}"
+            )
+    now.channels = states
