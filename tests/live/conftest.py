@@ -83,7 +83,7 @@ def eeg(tmp_path_factory):
 @pytest.fixture(scope="session")
 def detector(eeg, tmp_path_factory):
     """An untrained model at 256 Hz whose alarm comes and goes on that record, and its file."""
-    model = replace(random_model(1), channels=DEFAULT_CHANNELS, window=256)
+    model = replace(random_model(1, window=256), channels=DEFAULT_CHANNELS)
     stream = read_recording(eeg[0]).stream(model.channels, 256, model.microvolts_per_count)
     counts = Detector(model).run(stream.samples).count[256:]
     model = replace(model, alarm_threshold=int(np.quantile(counts, 0.7)))

@@ -8,12 +8,14 @@ from amaranth.hdl._ir import build_netlist
 from ictus.boards.bitstream import build
 from ictus.boards.pins import BOARDS
 from ictus.boards.soc.design import soc_design
-from ictus.errors import ToolError
+from ictus.errors import InputError, ToolError
 from ictus.firmware.compiler import GCC_NAMES, build_firmware, find_compiler
 from ictus.golden.model import blank_model
 from ictus.hw.image import model_image
 from ictus.hw.soc.chip import topology_word
 from ictus.sim.random_models import random_model
+from ictus.sim.soc.device import Clocks
+from ictus.sim.soc.verify import verify_soc
 from ictus.targets import TARGETS
 
 
@@ -83,3 +85,14 @@ def test_it_fits_and_closes_timing(board):
     assert built.fmax_mhz >= built.clock_mhz == 13.2
     assert len(set(built.pins.values())) == len(built.pins)
     assert build(random_model(1), board, "soc").bitstream == built.bitstream
+
+
+@pytest.mark.slow
+def test_it_can_speak_at_a_lower_baud_rate(model, stream):
+    result = verify_soc(model, [stream], clocks=Clocks(baud=115_200))
+    assert (result.comparison.mismatches, result.messages > 20) == (0, True)
+
+
+def test_a_baud_rate_that_would_cost_samples_is_refused(model):
+    with pytest.raises(InputError, match="at 57600 baud a message outlasts a sample"):
+        soc_design(model, TARGETS["soc"], 57_600)

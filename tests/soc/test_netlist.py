@@ -1,10 +1,15 @@
 """What synthesis makes of the system's fault paths, which the check in `build` does not reach."""
 
+import re
+
 import pytest
 
+from ictus.boards.soc.design import soc_design
+from ictus.boards.synthesis import synthesize
 from ictus.golden.frontend import CODE_MAX
 from ictus.sim.soc.device import compile_soc
 from ictus.sim.soc.sessions import Mishap, sensing
+from ictus.targets import TARGETS
 
 
 @pytest.mark.slow
@@ -20,3 +25,9 @@ def test_the_netlist_tells_of_the_same_faults(model, library, conversions):
     assert len(rtl) > 200
     assert gates == rtl
     assert devices[1].take_breaches() == []
+
+
+@pytest.mark.slow
+def test_no_dsp_has_an_input_register(model):
+    netlist = synthesize(soc_design(model, TARGETS["soc"])).read_text()
+    assert set(re.findall(r"\.[ABCD]_REG\((\S+)\)", netlist)) == {"1'h0"}
