@@ -6,6 +6,7 @@ LED driver and the slow oscillator, so those are added here from IceStorm's data
 
 import re
 import shutil
+import sys
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ _NET = re.compile(r"^(?:wire|reg) (\w+).*\n((?:// \(.*\n)+)", re.M)
 _SEGMENT = re.compile(r"\((\d+), (\d+), '(.*)'\)")
 _UNWANTED = re.compile(r"^(?://|/\* (?:DSP|IPCON)|module |endmodule).*\n", re.M)
 _CELLS = {"MAC16": "SB_MAC16", "SPRAM": "SB_SPRAM256KA"}
+_SLOW_GLOBAL = "(0, 0, 'glb_netwk_5')"
 _OUTPUT = re.compile("mult/|slf_op")
 
 Place = tuple[str, str, str]
@@ -55,12 +57,13 @@ def unpack(bitstream: Path) -> Unpacked:
             done = tools.run_fpga_tool("iceunpack", ["chip.bin", "chip.asc"], folder, check=False)
             if done.returncode:
                 raise CheckFailed(f"{bitstream} is damaged: {tools.ending(done.stdout)}")
-            command = [converter, "-l", "-d", "sg48", "chip.asc"]
+            runner = Path(__file__).with_name("icebox_runner.py")
+            command = [sys.executable, runner, converter, "-l", "-d", "sg48", "chip.asc"]
             (folder / "chip.v").write_text(tools.run("icebox_vlog", command, folder).stdout)
 
     folder = cached("unpacked", [bitstream.read_bytes(), converter.read_bytes()], make)
     text = (folder / "chip.v").read_text()
-    text = text[text.index("module chip") :]
+    text = _without_oscillators_pin(text[text.index("module chip") :])
     ports = re.findall(r"(input|output|inout) pin_(\d+)", text.partition(";")[0])
     inputs, outputs = ({pin for way, pin in ports if way != other} for other in ("output", "input"))
     chip = _Chip(text, (folder / "chip.asc").read_text(), database)
@@ -73,6 +76,14 @@ def unpack(bitstream: Path) -> Unpacked:
     body += "".join(chip.hard_cells())
     inputs |= {PLL_PAD} if on_pad else set()
     return Unpacked(body, frozenset(inputs), frozenset({*outputs, *leds}))
+
+
+def _without_oscillators_pin(verilog: str) -> str:
+    """`icebox_vlog` names the slow oscillator's net after a pad, which has nothing to do with it."""
+    for net, places in _NET.findall(verilog):
+        if net.startswith("pin_") and _SLOW_GLOBAL in places and "'padin_" in places:
+            return re.sub(rf"\b{net}\b", "slow_global", verilog)
+    return verilog
 
 
 class _Chip:

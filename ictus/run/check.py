@@ -39,7 +39,8 @@ class Comparison:
         lengths = [len(values) for side in (golden, hardware) for values in side.values()]
         wrong = np.zeros(max(lengths, default=0), np.bool_)
         found = []
-        for name in {**golden, **hardware}:
+        # An engine tells of a fault by a signal of its own, which says more than those it lacks.
+        for name in (*(name for name in hardware if name not in golden), *golden):
             ours, theirs = (_rows(side.get(name, np.zeros(0))) for side in (golden, hardware))
             shared = min(len(ours), len(theirs)) if ours.shape[1] == theirs.shape[1] else 0
             differs = np.ones(len(wrong), np.bool_)

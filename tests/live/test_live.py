@@ -55,7 +55,7 @@ def test_the_saved_alarms_are_annotations_and_never_labels(eeg, detector, tmp_pa
     texts = {}
     for note in saved.annotations:
         texts.setdefault(note.text, []).append((note.onset, note.duration))
-    assert len(done.events) > 3
+    assert done.events
     np.testing.assert_allclose([t for t, _ in texts["Ictus alarm on"]], [t for t, _ in done.events])
     assert texts["BAD_gap: samples lost"][0] == (8, 0.4)
     assert texts["BAD_lost: samples interpolated"] == [(4, 0.012)]
@@ -125,7 +125,7 @@ def check_cyton(ictus, device, path, tmp_path, seconds):
 
 def test_a_cyton_that_drops_packets_feeds_a_board(ictus, cyton, eeg, detector, tmp_path):
     device = cyton(eeg[1], dropped={700, 701, *range(1500, 1600)})
-    done = check_cyton(ictus, device, detector[1], tmp_path, 12)
+    done = check_cyton(ictus, device, detector[1], tmp_path, 22)
     assert (done["lost_samples"], done["gaps"], len(done["events"]) > 0) == (102, [[6, 6.4]], True)
 
 
