@@ -1,5 +1,6 @@
 """The model file and the bit-exact integer model that the hardware is compared with."""
 
+from ictus.golden.coding import InputCoding
 from ictus.golden.counters import Counters
 from ictus.golden.detector import Detector, Trace, detect
 from ictus.golden.encoders import (
@@ -20,6 +21,7 @@ __all__ = [
     "Detector",
     "FloatLayer",
     "HybridEncoder",
+    "InputCoding",
     "Layer",
     "Model",
     "Network",

@@ -7,6 +7,7 @@ from typing import Any
 
 from ictus.errors import InputError
 from ictus.golden import widths
+from ictus.golden.coding import InputCoding
 from ictus.golden.encoders import Encoder
 from ictus.golden.layer import FloatLayer, Layer, Overflow, Reset, check_network, integer
 
@@ -31,6 +32,7 @@ class Model:
         alarm_threshold: The count that raises the alarm. `window` + 1 means never.
         release_threshold: An alarm stays on while the count reaches this. None: while it reaches
             `alarm_threshold`.
+        input_coding: For a network that was trained on real values, how they become its spikes.
         float_layers: The network that `layers` were quantized from.
         provenance: Notes on where the model came from, as JSON values.
     """
@@ -46,6 +48,7 @@ class Model:
     loads_window: bool = False
     alarm_threshold: int
     release_threshold: int | None = None
+    input_coding: InputCoding | None = None
     float_layers: tuple[FloatLayer, ...] | None = field(default=None, compare=False)
     provenance: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
@@ -77,6 +80,12 @@ class Model:
                 f"the encoder gives {self.encoder.inputs} inputs, "
                 f"but layer 0 takes {self.layers[0].inputs}"
             )
+        if (coding := self.input_coding) and (
+            not self.encoder.takes_spikes or self.encoder.inputs % coding.inputs_a_value
+        ):
+            raise InputError(
+                "input_coding needs the encoder `spikes`, and if it is signed, an even width"
+            )
         if self.float_layers is not None:
             shapes = [layer.weights.shape for layer in self.layers]
             if [layer.weights.shape for layer in self.float_layers] != shapes:
@@ -86,6 +95,11 @@ class Model:
     def sizes(self) -> tuple[int, ...]:
         """The number of inputs, then each layer's neurons: (64, 8, 1)."""
         return (self.layers[0].inputs, *(layer.neurons for layer in self.layers))
+
+    @property
+    def input_values(self) -> int:
+        """The numbers that a step of input has, before any coding."""
+        return len(self.channels) // (self.input_coding.inputs_a_value if self.input_coding else 1)
 
     @property
     def longest_window(self) -> int:
@@ -110,6 +124,18 @@ class Model:
         """Whether the outputs never reset, so that a board lets their membranes be read."""
         return self.layers[-1].reset_within(self.reset) == "none"
 
+    @property
+    def membrane_scale(self) -> float | None:
+        """What a count of an output's membrane is in the units of `float_layers`.
+
+        None without those, and for outputs that reset, which may each have their own.
+        """
+        if not self.float_layers or not self.shows_membranes:
+            return None
+        counts = self.layers[-1].weights * 2.0 ** (self.layers[-1].shift or 0)
+        squares = (counts**2).sum()
+        return float((counts * self.float_layers[-1].weights).sum() / squares) if squares else None
+
 
 def blank_model(model: Model) -> Model:
     """The same topology with nothing of the patient in it, and a silent network."""
@@ -122,5 +148,6 @@ def blank_model(model: Model) -> Model:
         window=model.longest_window,
         alarm_threshold=1,
         release_threshold=None if model.release_threshold is None else 1,
+        input_coding=None,
         float_layers=None,
     )

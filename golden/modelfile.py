@@ -4,7 +4,7 @@ import json
 import os
 import re
 from collections import Counter
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Annotated, Any, cast
 
@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError,
 
 from ictus.errors import InputError, first_problem
 from ictus.golden import widths
+from ictus.golden.coding import InputCoding
 from ictus.golden.encoders import Encoder, find_encoder
 from ictus.golden.layer import NEURON_VALUES, FloatLayer, Layer, LayerReset, Overflow, Reset
 from ictus.golden.model import Model
@@ -74,6 +75,13 @@ class _ArithmeticRecord(_Record):
     overflow: Overflow
 
 
+class _CodingRecord(_Record):
+    kind: str
+    low: _Number
+    high: _Number
+    steps: Annotated[int, Field(strict=True)] | None = None
+
+
 class _ModelRecord(_Record):
     format: str
     format_version: int
@@ -87,13 +95,14 @@ class _ModelRecord(_Record):
     loads_window: Annotated[bool, Field(strict=True)] = False
     alarm_threshold: _Number
     release_threshold: _Number | None = None
+    input_coding: _CodingRecord | None = None
     float_layers: Annotated[list[_FloatLayerRecord], _LAYERS] | None = None
     provenance: dict[str, Any] | None = None
 
 
 def version_needed(model: Model) -> int:
     """The oldest format that holds the model. It is written so, and older releases can read it."""
-    if model.loads_window:
+    if model.loads_window or model.input_coding:
         return 3
     plain = model.encoder.kind in _VERSION_1_ENCODERS and model.release_threshold is None
     layers: tuple[Layer | FloatLayer, ...] = (*model.layers, *(model.float_layers or ()))
@@ -128,6 +137,7 @@ def model_to_json(model: Model) -> str:
             if model.release_threshold is None
             else {"release_threshold": model.release_threshold}
         ),
+        **({"input_coding": asdict(model.input_coding)} if model.input_coding else {}),
         "float_layers": model.float_layers and [_layer_document(x) for x in model.float_layers],
         "provenance": dict(model.provenance),
     }
@@ -256,6 +266,7 @@ def _model(record: _ModelRecord) -> Model:
         loads_window=record.loads_window,
         alarm_threshold=cast(int, record.alarm_threshold),
         release_threshold=cast(int | None, record.release_threshold),
+        input_coding=InputCoding(**dict(record.input_coding)) if record.input_coding else None,
         float_layers=None if floats is None else tuple(map(_float_layer, floats)),
         provenance=_provenance(record.provenance or {}),
     )

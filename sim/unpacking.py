@@ -58,7 +58,15 @@ def unpack(bitstream: Path) -> Unpacked:
             if done.returncode:
                 raise CheckFailed(f"{bitstream} is damaged: {tools.ending(done.stdout)}")
             runner = Path(__file__).with_name("icebox_runner.py")
-            command = [sys.executable, runner, converter, "-l", "-d", "sg48", "chip.asc"]
+            command: list[str | Path] = [
+                sys.executable,
+                runner,
+                converter,
+                "-l",
+                "-d",
+                "sg48",
+                "chip.asc",
+            ]
             (folder / "chip.v").write_text(tools.run("icebox_vlog", command, folder).stdout)
 
     folder = cached("unpacked", [bitstream.read_bytes(), converter.read_bytes()], make)
@@ -79,7 +87,7 @@ def unpack(bitstream: Path) -> Unpacked:
 
 
 def _without_oscillators_pin(verilog: str) -> str:
-    """`icebox_vlog` names the slow oscillator's net after a pad, which has nothing to do with it."""
+    """`icebox_vlog` names the slow oscillator's net after a pad that it does not use."""
     for net, places in _NET.findall(verilog):
         if net.startswith("pin_") and _SLOW_GLOBAL in places and "'padin_" in places:
             return re.sub(rf"\b{net}\b", "slow_global", verilog)

@@ -85,11 +85,17 @@ class AlarmOutputs:
             if self.output:
                 stack.enter_context(whole_file(self.output)).write_bytes(events_tsv.encode())
             if self.trace:
-                import numpy as np
+                write_arrays(self.trace, trace)
 
-                # Through an open file, since NumPy would add .npz to any other name.
-                with whole_file(self.trace) as scratch, scratch.open("wb") as file:
-                    np.savez(file, **trace)
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    import numpy as np
+
+    from ictus.files import whole_file
+
+    # Through an open file, since NumPy would add .npz to any other name.
+    with whole_file(path) as scratch, scratch.open("wb") as file:
+        np.savez(file, **arrays)
 
 
 def show_alarms(name: object, runs: Sequence[tuple[float, float]], duration_s: float) -> None:

@@ -116,7 +116,7 @@ def namesakes_apart(paths: Iterable[Path]) -> dict[Path, str]:
     for home in homes.values():
         above = (part for part in home.parent.parts if not _is_role(part))
         by_name[home.name][home] = (*above, home.name)
-    names = {}
+    names: dict[Path, str] = {}
     for name, folders in by_name.items():
         if len(places := set(folders.values())) > 1:
             depth = next(n for n in count(2) if len({p[-n:] for p in places}) == len(places))

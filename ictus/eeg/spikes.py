@@ -1,4 +1,4 @@
-"""Tables of 0 and 1, for networks whose input already is spikes."""
+"""Tables of input for imported networks: spikes, or real values."""
 
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,15 @@ from ictus.eeg.signals.grid import MAX_MEGABYTES, read_grid
 from ictus.eeg.text import read_lines
 from ictus.errors import InputError
 
+NOT_SPIKES = (
+    "expected 0 or 1. If the network was trained on such values, import it again with some of them "
+    "as its spikes (--spikes). For values from 0 to 1, `classify` and `detect` also take "
+    "--coding rate"
+)
 
-def read_spikes(path: Path, inputs: int) -> NDArray[np.int16]:
-    """Steps x `inputs`, from a .npy, .npz or CSV file."""
+
+def read_spikes(path: Path, inputs: int, *, real: bool = False) -> NDArray[Any]:
+    """Steps x `inputs`, from a .npy, .npz or CSV file. They are 0 and 1, unless `real`."""
     with naming(str(path)):
         check_file(path)
         if path.suffix.lower() in (".edf", ".bdf"):
@@ -26,19 +32,20 @@ def read_spikes(path: Path, inputs: int) -> NDArray[np.int16]:
         if table.ndim == 1 and inputs == 1:
             table = table[:, None]
         if table.ndim != 2 or table.shape[1] != inputs or len(table) == 0:
-            cure = "; for steps x trials x inputs, use `ictus classify`" * (table.ndim > 2)
+            cure = "; for steps x trials x inputs, use `ictus classify`" if table.ndim > 2 else ""
             raise InputError(
                 f"the shape is {table.shape}, but the model takes steps x {inputs}{cure}"
             )
         if table.dtype.kind not in "biuf":
             raise InputError(f"it holds {table.dtype}; expected 0 and 1")
-        wrong = (table != 0) & (table != 1)
+        wrong = ~np.isfinite(table) if real else (table != 0) & (table != 1)
         if wrong.any():
             step, column = divmod(int(wrong.argmax()), inputs)
             raise InputError(
-                f"row {step + 1}, input {column + 1} holds {table[step, column]}; expected 0 or 1"
+                f"row {step + 1}, input {column + 1} holds {table[step, column]}; "
+                + ("expected a finite number" if real else NOT_SPIKES)
             )
-        return np.array(table, np.int16, order="C")
+        return np.array(table, np.float64 if real else np.int16, order="C")
 
 
 def _from_text(path: Path, inputs: int) -> NDArray[Any]:

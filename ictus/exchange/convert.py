@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from ictus import __version__
 from ictus.errors import CheckFailed, InputError
 from ictus.exchange import agreement
-from ictus.exchange.agreement import LayerAgreement, Outcome, Probe, Reference
+from ictus.exchange.agreement import Expected, Input, LayerAgreement, Outcome
+from ictus.exchange.input_coding import behind, choose_coding
+from ictus.exchange.library import LibraryOutputs
 from ictus.exchange.source import Source, with_readout
 from ictus.golden import FloatLayer, Layer, Model, Network, SpikeEncoder, widths
 from ictus.golden.layer import Reset
@@ -18,6 +20,11 @@ from ictus.quant.float_network import reset_of, run_trials
 from ictus.quant.rounding import Rounded, round_plain, round_shifted
 
 Rounding = Literal["auto", "plain", "shift", "per-neuron"]
+
+ONLY_ROUNDING = (
+    "only the rounding was checked: the model was compared with Ictus's own reading of the graph, "
+    "and exporters drop things. To check it against your library, give --spikes and --reference"
+)
 
 _CLEARLY_BETTER = 0.03
 """By how much the worst layer must agree better, for a rounding to be worth its cells."""
@@ -30,7 +37,7 @@ class Imported:
     """A model, and how it compares with the source network on the same input."""
 
     model: Model
-    """The 8-bit network. Its input is spikes."""
+    """The 8-bit network. Its input is spikes, or what its `input_coding` says."""
     steps: int
     """Of all the trials that were compared."""
     agreement: float
@@ -54,12 +61,23 @@ class Imported:
     """Of the trials with any output, the share in which the same output is highest."""
     rounding: str | None = None
     """The one that was used. None for a graph that was already in integers."""
+    checked_with_library: bool = False
+    """Whether your library's own outputs were the judge. If not, only the rounding was checked."""
+    reference: dict[str, float] | None = None
+    """The model's agreement with each array of the reference."""
 
     def to_json(self) -> dict[str, Any]:
-        """The figures, and the model's `sizes` and `reset`."""
+        """The figures, and the model's `sizes`, `reset` and `input_coding`."""
         figures = {name: value for name, value in vars(self).items() if name != "model"}
         figures["layers"] = [asdict(layer) for layer in self.layers]
+        coding = self.model.input_coding
+        figures["input_coding"] = asdict(coding) if coding else None
         return {"sizes": self.model.sizes, "reset": self.model.reset, **figures}
+
+
+class Problem(NamedTuple):
+    words: str
+    refuses: bool
 
 
 class _Attempt(NamedTuple):
@@ -68,20 +86,28 @@ class _Attempt(NamedTuple):
     outcome: Outcome
 
 
-def convert(source: Source, spikes: Probe, rounding: str, force: bool) -> Imported:
-    """The model, with spikes as its input and an alarm that is never on."""
+def convert(
+    source: Source,
+    given: Input | None,
+    rounding: str,
+    force: bool,
+    library: LibraryOutputs | None = None,
+) -> Imported:
+    """The model, with an alarm that is never on."""
     if rounding not in get_args(Rounding):
         raise InputError(f"rounding is {rounding!r}; expected {', '.join(get_args(Rounding))}")
     source = with_readout(source)
     _check(source)
-    expected = agreement.reference(source, spikes)
+    coding = choose_coding(given.everything if given else np.zeros(1, np.bool_), source.held_steps)
+    expected = agreement.expect(source, given, coding)
+    if coding:
+        source = replace(
+            source,
+            layers=(behind(coding, source.layers[0]), *source.layers[1:]),
+            notes=(*source.notes, f"the model takes {coding}"),
+        )
     kinds = get_args(Rounding)[1:] if rounding == "auto" else (rounding,)
     chosen, why = _choose([_attempt(source, expected, kind) for kind in kinds])
-    notes = [*source.notes, *expected.notes, *why]
-    for problem, refuse in _problems(source, expected, chosen, rounding):
-        if refuse and not force:
-            raise CheckFailed(f"{problem}. To import it all the same, give --force (force=True)")
-        notes.append(problem)
     inputs = chosen.network.sizes[0]
     model = Model(
         channels=tuple(f"in{n}" for n in range(inputs)),
@@ -91,13 +117,48 @@ def convert(source: Source, spikes: Probe, rounding: str, force: bool) -> Import
         layers=chosen.network.layers,
         reset=chosen.network.reset,
         alarm_threshold=Model.window + 1,
+        input_coding=coding,
         float_layers=source.floats,
         provenance={"imported_from": source.origin, "version": __version__},
     )
-    return replace(report(model, expected, chosen.outcome, notes), rounding=chosen.rounding)
+    notes = [*source.notes, *expected.notes, *why]
+    if not (library or source.forward):
+        notes.append(ONLY_ROUNDING)
+    problems = _problems(source, expected, chosen, rounding, coded=bool(coding and given))
+    source = replace(source, notes=tuple(notes))
+    imported = judged(model, source, expected, chosen.outcome, library, problems, force)
+    return replace(imported, rounding=chosen.rounding)
 
 
-def report(model: Model, expected: Reference, outcome: Outcome, notes: list[str]) -> Imported:
+def judged(
+    model: Model,
+    source: Source,
+    expected: Expected,
+    outcome: Outcome,
+    library: LibraryOutputs | None,
+    problems: list[Problem],
+    force: bool,
+) -> Imported:
+    """The report, unless a problem or the library's outputs refuse the model."""
+    notes, match = list(source.notes), None
+    if library:
+        reading = library.match(source, [(x.spikes, x.membranes) for x in expected.traces])
+        match = library.match(source, outcome.runs)
+        if not reading.is_same_network:
+            words = (
+                f"it is another network than the reference's: even before rounding it agrees by "
+                f"only {reading}. Check that both come from the same weights and the same trials, "
+                f"each from a reset; {source.doubt}"
+            )
+            problems = [Problem(words, True), *problems]
+        elif match.worst < agreement.REFUSE_BELOW:
+            problems = [*problems, Problem(f"it agrees with the reference by only {match}", True)]
+        if "classes" in reading.judges:
+            notes.append("classes alone hide much; add each layer's spikes to the reference")
+    for words, refuses in problems:
+        if refuses and not force:
+            raise CheckFailed(f"{words}. To import it all the same, give --force (force=True)")
+        notes.append(words)
     steps, trials, _ = expected.spikes.shape
     return Imported(
         model=model,
@@ -111,6 +172,8 @@ def report(model: Model, expected: Reference, outcome: Outcome, notes: list[str]
         layers=tuple(outcome.layers),
         trials=trials,
         same_class=outcome.same_class,
+        checked_with_library=bool(library or source.forward),
+        reference=match.arrays if match else None,
     )
 
 
@@ -125,7 +188,7 @@ def _check(source: Source) -> None:
             )
 
 
-def _attempt(source: Source, expected: Reference, rounding: str) -> _Attempt:
+def _attempt(source: Source, expected: Expected, rounding: str) -> _Attempt:
     rounded = [_round(source, expected, n, rounding) for n in range(len(source.layers))]
     reset: Reset = "zero" if reset_of(source.layers[0]).startswith("zero") else "subtract"
     # A layer names its reset only where it must, so that older releases can still read the model.
@@ -135,7 +198,7 @@ def _attempt(source: Source, expected: Reference, rounding: str) -> _Attempt:
     return _Attempt(rounding, network, outcome)
 
 
-def _round(source: Source, expected: Reference, n: int, rounding: str) -> Rounded:
+def _round(source: Source, expected: Expected, n: int, rounding: str) -> Rounded:
     """Go from one way of rounding layer `n` to the next for as long as it agrees better."""
     ways = _ways(source.layers[n], expected.traces[n].reach, source.above, rounding)
     try:
@@ -177,42 +240,59 @@ def _choose(attempts: list[_Attempt]) -> tuple[_Attempt, list[str]]:
         f"{chosen.rounding} rounding needs the larger datapath; with --rounding plain the worst "
         f"layer agrees by {plain.outcome.worst:.1%}, and not {chosen.outcome.worst:.1%}"
     )
-    return chosen, [note] * (attempts[0] is plain and chosen is not plain)
+    return chosen, [note] if attempts[0] is plain and chosen is not plain else []
 
 
 def _problems(
-    source: Source, expected: Reference, chosen: _Attempt, rounding: str
-) -> list[tuple[str, bool]]:
-    """Each in words, and whether it is cause to refuse."""
-    problems = [silent] if (silent := agreement.silence(source, expected)) else []
+    source: Source, expected: Expected, chosen: _Attempt, rounding: str, coded: bool
+) -> list[Problem]:
+    problems = [Problem(silent, True)] if (silent := agreement.silence(source, expected)) else []
     layers = chosen.outcome.layers
     for least in (agreement.REFUSE_BELOW, agreement.NOTE_BELOW):
-        if (n := agreement.first_below(layers, least)) is not None:
-            found = layers[n]
-            silenced = found.source_spikes and not found.model_spikes
-            fault = "is silent in 8 bits" if silenced else f"agrees by only {found.agreement:.1%}"
-            spikes = f", with {found.model_spikes} spikes for the source's {found.source_spikes}"
-            spikes *= bool(found.model_spikes or found.source_spikes)
-            cause = _cause(source, expected, n, found, chosen.network.layers[n])
-            cause += ", or try --rounding auto" * (rounding != "auto")
-            cause += ", or compare on real input (--spikes)" * expected.synthetic
-            refuse = least == agreement.REFUSE_BELOW
-            return [*problems, (f"{found.name} {fault}{spikes}: {cause}", refuse)]
+        if (n := agreement.first_below(layers, least)) is None:
+            continue
+        found = layers[n]
+        silenced = found.source_spikes and not found.model_spikes
+        fault = "is silent in 8 bits" if silenced else f"agrees by only {found.agreement:.1%}"
+        if found.model_spikes or found.source_spikes:
+            fault += f", with {found.model_spikes} spikes for the source's {found.source_spikes}"
+        cause = _cause_before_rounding(source, expected, n, coded)
+        if cause is None:
+            cause = _cause(source, n, found, chosen.network.layers[n])
+            if rounding != "auto":
+                cause += ", or leave the rounding on auto"
+        if expected.synthetic:
+            cause += ", or compare on real input (--spikes, or spikes= in Python)"
+        refuses = least == agreement.REFUSE_BELOW
+        return [*problems, Problem(f"{found.name} {fault}: {cause}", refuses)]
     return problems
 
 
-def _cause(source: Source, expected: Reference, n: int, found: LayerAgreement, ours: Layer) -> str:
-    unrounded = run_trials(source.floats[: n + 1], expected.spikes)[n].spikes.sum()
-    if abs(unrounded - found.source_spikes) > (1 - agreement.NOTE_BELOW) * found.source_spikes:
-        if source.bursts:
-            return (
-                "the source's neurons fire several times in a step, and the hardware's once; "
-                "train it with at most one spike a step"
-            )
+def _cause_before_rounding(source: Source, expected: Expected, n: int, coded: bool) -> str | None:
+    ours, theirs = run_trials(source.floats[: n + 1], expected.spikes)[n], expected.traces[n]
+    if reset_of(source.layers[n]) == "none":
+        same = agreement.overlap(theirs.membranes, ours.membranes)
+    else:
+        same = agreement.count_agreement(theirs.spikes, ours.spikes)
+    if same is None or same >= agreement.NOTE_BELOW:
+        return None
+    if any(trace.spikes.max() > 1 for trace in expected.traces[: n + 1]):
         return (
-            "even without rounding, the hardware's neuron differs from the source's; "
-            "train it with snnTorch's default reset_delay=True"
+            "the source's neurons fire several times in a step, and the hardware's once; "
+            "train it with at most one spike a step"
         )
+    if coded:
+        return (
+            "a rate code gives its values only on average, over several steps; train it with more "
+            "steps, or on the spikes of `InputCoding`"
+        )
+    return (
+        "even without rounding, the hardware's neuron differs from the source's; "
+        "train it with snnTorch's default reset_delay=True"
+    )
+
+
+def _cause(source: Source, n: int, found: LayerAgreement, ours: Layer) -> str:
     weights = abs(source.layers[n].weights)
     lost = np.mean(ours.weights[weights > 0] == 0) if weights.any() else 0
     if lost > 1 - agreement.REFUSE_BELOW:

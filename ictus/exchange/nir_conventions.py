@@ -2,21 +2,24 @@
 
 NIR gives equations in continuous time. Each exporter puts its own stepped neuron into them in its
 own way, and none records the step or a reset by subtraction. What follows is read from the sources
-of snnTorch 1.0, Norse's main branch, Sinabs 3.1, Spyx 1.0 and Rockpool 3.1.
+of snnTorch 1.0, Norse 1.1, Sinabs 3.1, SpikingJelly 2.0, Spyx 1.0 and Rockpool 3.1.
 """
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ictus.exchange.nir_graph import Population
+from ictus.exchange.nir_graph import Graph, Population
 from ictus.exchange.source import Floats
 from ictus.golden.layer import LayerReset
 
 SNNTORCH_STEP_S = 1e-4
 
+_MOST_STEPS = 200
+"""The longest time constant that a network is taken to have."""
 _LITERAL_WEIGHT = 10
 """In thresholds. A weight this large must be meant to be multiplied by the time step."""
 
@@ -39,7 +42,12 @@ class Convention:
     meaning: str = ""
     reset: LayerReset = "zero"
     above: bool = True
-    bursts: bool = False
+    may_burst: bool = False
+    """Its neurons can be set to fire several times in a step."""
+    shows_late: bool = False
+    """It shows each layer's spikes a step after they are fired."""
+    doubt: str = "check --dt and --exporter"
+    """What to check when the network is not what it should be."""
 
 
 def euler(node: Population, dt: float) -> Stepped:
@@ -79,6 +87,17 @@ def _sinabs(node: Population, dt: float) -> Stepped:
     return Stepped(decay, 1 - decay if node.resets else 1)
 
 
+def with_sinabs_options(
+    node: Population, stepped: Stepped, norm_input: bool | None, tau_syn: float
+) -> Stepped:
+    """What its exporter drops. The current decays once before it counts."""
+    gain = stepped.gain
+    if node.tau is not None and norm_input is not None:
+        gain = 1 - stepped.decay if norm_input else 1
+    current_decay = np.exp(-1 / tau_syn) if tau_syn else 0
+    return Stepped(stepped.decay, gain * (current_decay or 1), current_decay)
+
+
 def _rockpool(node: Population, dt: float) -> Stepped:
     """A current decays once before it counts. Its LI node is such a current."""
     decay = 1 if node.tau is None else np.exp(-dt / node.tau)
@@ -95,30 +114,42 @@ CONVENTIONS = {
         _snntorch,
         "r = tau / 0.0001",
         "its decays are kept, and --dt only sets the sample rate",
+        doubt="check --reset, and that its trained weights were loaded before the export",
     ),
     "norse": Convention(
         "Norse",
         _norse,
         "r = 1",
         "an input adds to an IF's membrane or a CubaLIF's current whole, and membranes start at "
-        "v_leak. Sinabs and Spyx write r = 1 too, but reset by subtraction: for theirs, give "
-        "--exporter",
+        "v_leak. A reset to zero is assumed",
     ),
     "sinabs": Convention(
         "Sinabs",
         _sinabs,
-        "r = 1 and its biases are written out as zeros",
-        "its defaults are assumed: reset by subtraction, norm_input, no min_v_mem, no tau_syn",
+        "r = 1 and its time constants are in steps",
+        "it resets by subtraction. Its exporter drops norm_input and tau_syn, so their defaults "
+        "are assumed unless you give --no-norm-input or --tau-syn",
         reset="subtract",
         above=False,
-        bursts=True,
+        may_burst=True,
+        doubt="Sinabs's exporter drops norm_input, tau_syn and min_v_mem: give --no-norm-input or "
+        "--tau-syn STEPS if the network has those, and train it without min_v_mem",
+    ),
+    "spikingjelly": Convention(
+        "SpikingJelly",
+        euler,
+        "its names and 64-bit neurons are those of its exporter",
+        "it resets to zero, and its step is the dt of export_to_nir",
+        above=False,
+        doubt="check that --dt is the dt of export_to_nir, 0.0001 by default",
     ),
     "spyx": Convention(
         "Spyx",
         _clamped,
-        "r = 1 - dt / tau",
+        "r = 1 - dt / tau, or its layers have Spyx's names",
         "an input adds to the membrane whole. Spyx shows each layer's spikes a step later",
         reset="subtract-late",
+        shows_late=True,
     ),
     "rockpool": Convention(
         "Rockpool",
@@ -127,13 +158,33 @@ CONVENTIONS = {
         "its exporter leaves out a neuron's own bias and w_rec, so the model has neither",
         reset="subtract",
         above=False,
-        bursts=True,
+        may_burst=True,
+        doubt="Rockpool's exporter drops a neuron's own bias and w_rec: train it without them, or "
+        "add them to the graph as Affine nodes",
     ),
 }
 
 
-def recognise(nodes: Sequence[Population], dt: float | None) -> str:
-    """The key of the convention whose exporter writes just such nodes."""
+def recognise(graph: Graph, dt: float | None, but: str = "") -> list[str]:
+    """The keys of the conventions whose exporters write just such a graph."""
+    nodes = graph.populations
+    if but != "spikingjelly" and _by_spikingjelly(graph):
+        return ["spikingjelly"]
+    if not all((node.each(name) == 1).all() for node in nodes for name in ("r", "w_in")):
+        return [_by_resistance(nodes, dt)]
+    taus = [tau.min() for node in nodes if (tau := node.tau) is not None]
+    if not taus and all(re.fullmatch(r"layer_\d+(\.\w+)?", x.node.key) for x in nodes):
+        return ["spyx"]
+    if all(map(_by_sinabs, nodes)):
+        # Norse's time constants are in seconds, so with a short step these would be endless.
+        fits_norse = not taus or (dt is not None and min(taus) < _MOST_STEPS * dt)
+        return ["sinabs", "norse"] if fits_norse else ["sinabs"]
+    if (found := _by_resistance(nodes, dt)) != "nir":
+        return [found]
+    return ["nir" if dt and any(map(_needs_the_step, nodes)) else "norse"]
+
+
+def _by_resistance(nodes: Sequence[Population], dt: float | None) -> str:
     leaky = [(node, tau) for node in nodes if (tau := node.tau) is not None]
     if leaky and all(_by_snntorch(node) for node, _ in leaky):
         return "snntorch"
@@ -147,17 +198,14 @@ def recognise(nodes: Sequence[Population], dt: float | None) -> str:
         for step in {dt or 1.0, 1.0}
     ):
         return "spyx"
-    ones = all((node.each(name) == 1).all() for node in nodes for name in ("r", "w_in"))
-    if ones and all(map(_by_sinabs, nodes)):
-        return "sinabs"
-    if ones and not (dt and any(map(_needs_the_step, nodes))):
-        return "norse"
     return "nir"
 
 
 def own_step(nodes: Sequence[Population], exporter: str) -> float | None:
     """The time step that the exporter had, where the graph tells it."""
     first = next((node for node in nodes if node.tau is not None and node.resets), None)
+    if exporter == "spikingjelly":
+        return next(filter(None, map(_step_of_whole_input, nodes)), None)
     if first is None or (tau := first.tau) is None:
         return None
     if exporter == "spyx":
@@ -172,6 +220,26 @@ def own_step(nodes: Sequence[Population], exporter: str) -> float | None:
     return float(f"{np.median(steps):.5g}") if len(steps) else None
 
 
+def _step_of_whole_input(node: Population) -> float | None:
+    """The step at which r makes an input count whole. An r of 1 tells none, where it leaks."""
+    r = float(node.each("r")[0])
+    if r <= 0 or (r == 1 and node.node.kind in ("LIF", "LI")):
+        return None
+    return float(f"{(1 if node.tau is None else node.tau[0]) / r:.7g}")
+
+
+def _by_spikingjelly(graph: Graph) -> bool:
+    """It writes 32-bit weights, and one 64-bit value for all the neurons of a layer."""
+    if not graph.traced_by_torch:
+        return False
+    for node in graph.populations:
+        alike = not any(np.ptp(node.each(name)) for name in ("r", "v_threshold") if node.has(name))
+        whole = node.node.values("r").size == len(node.weights)
+        if _in_32_bits(node) or not (alike and whole and node.resets) or node.recurrent is not None:
+            return False
+    return True
+
+
 def _by_snntorch(node: Population) -> bool:
     pairs = [(node.tau, node.each("r") * SNNTORCH_STEP_S)]
     if node.has_current:
@@ -180,10 +248,12 @@ def _by_snntorch(node: Population) -> bool:
 
 
 def _by_sinabs(node: Population) -> bool:
-    """Older Norse wrote zeros for a missing bias too, but one threshold, or tau in seconds."""
-    if node.bias is None or node.bias.any() or node.has_current or not _in_32_bits(node):
+    """It always writes a bias, an r for each IF neuron, and time constants in steps."""
+    if node.bias is None or node.has_current or not _in_32_bits(node):
         return False
-    return bool(node.node.values("r").size > 1 if node.tau is None else node.tau.min() >= 1)
+    if node.tau is not None:
+        return bool(node.tau.min() >= 1)
+    return node.node.values("r").size == len(node.weights) and node.node.values("r").ndim > 0
 
 
 def _in_32_bits(node: Population) -> bool:

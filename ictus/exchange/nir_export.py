@@ -48,16 +48,14 @@ def export_nir(model: Model, path: str | os.PathLike[str], *, dt: float | None =
     loops: dict[str, Any] = {}
     loop_edges: list[tuple[str, str]] = []
     for number, layer in enumerate(model.layers):
-        gain = _gain(layer)
+        node, gain = _neurons(nir, layer, step_s)
+        gain *= _gain(layer)
         factor = gain[:, None] * 2 ** (layer.shift or 0)
-        nodes[f"dense{number}"] = (
-            nir.Linear(layer.weights * factor)
-            if layer.bias is None
-            else nir.Affine(layer.weights * factor, layer.bias * gain)
-        )
+        # Affine even without a bias, since Sinabs knows no Linear node.
+        nodes[f"dense{number}"] = nir.Affine(layer.weights * factor, layer.each("bias") * gain)
         # Other tools' importers know a recurrent layer by these names.
-        neurons = f"neurons{number}" + ".lif" * (layer.recurrent is not None)
-        nodes[neurons] = _neurons(nir, layer, step_s)
+        neurons = f"neurons{number}" if layer.recurrent is None else f"neurons{number}.lif"
+        nodes[neurons] = node
         if layer.recurrent is not None:
             loop = {f"neurons{number}.w_rec": nir.Linear(layer.recurrent * factor)}
             if step_s == SNNTORCH_STEP_S:  # its importer fails on a loop of two nodes, not of three
@@ -85,7 +83,9 @@ def _gain(layer: Layer) -> Floats:
     return thresholds.max() / thresholds if even else np.ones(layer.neurons)
 
 
-def _neurons(nir: Any, layer: Layer, step_s: float) -> Any:
+def _neurons(nir: Any, layer: Layer, step_s: float) -> tuple[Any, Floats]:
+    """The node, and for each neuron the factor that its input needs."""
+
     def steps(name: str) -> Floats:
         return 1 / np.where((leak := 1 - layer.each(name) / DECAY_ONE), leak, 1 / _NO_LEAK_STEPS)
 
@@ -98,16 +98,23 @@ def _neurons(nir: Any, layer: Layer, step_s: float) -> Any:
     if layer.current_decay is not None:
         w_in = steps("current_decay")
         kind = nir.CubaLIF if layer.fires else nir.CubaLI
-        return kind(tau_syn=w_in * step_s, tau_mem=tau, w_in=w_in, **leaky)
-    # snnTorch reads an IF node as one that leaks.
-    if layer.decay == DECAY_ONE and step_s != SNNTORCH_STEP_S:
-        return (nir.IF if layer.fires else nir.I)(r=each / step_s, **firing)
-    return (nir.LIF if layer.fires else nir.LI)(tau=tau, **leaky)
+        return kind(tau_syn=w_in * step_s, tau_mem=tau, w_in=w_in, **leaky), each.copy()
+    # snnTorch needs r = tau / dt, and reads an IF node as one that leaks.
+    kind = nir.LIF if layer.fires else nir.LI
+    if step_s == SNNTORCH_STEP_S:
+        return kind(tau=tau, **leaky), each.copy()
+    if layer.decay == DECAY_ONE:
+        return (nir.IF if layer.fires else nir.I)(r=each / step_s, **firing), each.copy()
+    # Norse takes r as 1, whatever it is, so it goes into the weights.
+    return kind(tau=tau, **leaky | {"r": each}), steps("decay")
 
 
 def _settings(layer: Layer, document: dict[str, Any]) -> dict[str, Any]:
-    in_graph = ["weights", "bias", "recurrent", "decay", "current_decay"]
-    in_graph += ["threshold"] * layer.fires
+    in_graph = ["weights", "recurrent", "decay", "current_decay"]
+    if layer.fires:
+        in_graph.append("threshold")
+    if layer.bias is not None:
+        in_graph.append("bias")
     return {
         "fields": {name: value for name, value in document.items() if name not in in_graph},
         "each": [name for name in NEURON_VALUES if isinstance(getattr(layer, name), tuple)],
@@ -129,9 +136,11 @@ def _unsaid(model: Model) -> str:
         if layer.fires and (kind := kinds.get(layer.reset_within(model.reset))):
             lacks.append(kind[0])
             cure = f"reset_mechanism={kind[1]!r}, reset_delay={kind[2]}"
-            cure += " (as RLeaky or Synaptic)" * (kind[1] == "zero")
+            if kind[1] == "zero":
+                cure += " (as RLeaky or Synaptic)"
             cures[cure] = [*cures.get(cure, ()), f"neurons{number}"]
-    lacks += ["starting membrane"] * any(layer.each("start").any() for layer in model.layers)
+    if any(layer.each("start").any() for layer in model.layers):
+        lacks.append("starting membrane")
     if not lacks:
         return ""
     return (
@@ -142,11 +151,21 @@ def _unsaid(model: Model) -> str:
 
 def _needs(model: Model, step_s: float) -> list[str]:
     needs = [f"step it by forward Euler with dt = {step_s:g} s"]
-    if step_s != SNNTORCH_STEP_S:
+    if step_s == SNNTORCH_STEP_S:
+        needs[0] += "; that is snnTorch's form, and for Norse or Sinabs, export with --dt 0.001"
+    else:
+        needs.append(
+            "Sinabs loads no CubaLIF, takes time constants as steps, and lets neurons fire several "
+            "times in a step, so its spikes will differ"
+        )
+        if not model.layers[-1].fires or any(x.recurrent is not None for x in model.layers):
+            needs.append("Norse 1.1 skips outputs that do not fire, and may refuse a loop")
         needs.append(
             f"snnTorch always takes {SNNTORCH_STEP_S:g} s, and would get other decays: "
             f"for it, export with --dt {SNNTORCH_STEP_S:g}"
         )
+    if model.input_coding:
+        needs.append(f"its input is spikes, into which Ictus turns {model.input_coding}")
     for number, layer in enumerate(model.layers):
         lacking = {
             "that does not fire": not layer.fires,
@@ -201,9 +220,10 @@ def _restore_layer(
     stepped = euler(node, step_s)
     counts = stepped.gain / np.asarray(gain)
     factor = counts[:, None] / 2 ** fields.get("shift", 0)
+    has_bias = node.bias is not None and ("bias" not in fields or node.bias.any())
     layer = fields | {
         "weights": whole(node.weights * factor),
-        "bias": None if node.bias is None else whole(node.bias * counts),
+        "bias": whole(node.bias * counts) if has_bias else None,
         "decay": one_or_each("decay", stepped.decay * DECAY_ONE),
     }
     if node.fires:

@@ -89,6 +89,16 @@ class Graph:
     version: str
     """Of the NIR package that wrote it."""
     notes: list[str]
+    bare_end: Population | None
+    """Linear nodes after the last neurons."""
+    traced_by_torch: bool
+    """Its names and its weights' type are those that nirtorch's tracer gives."""
+
+    @property
+    def sizes(self) -> list[int]:
+        """The number of inputs, then each layer's outputs."""
+        layers = filter(None, (*self.populations, self.bare_end))
+        return [self.populations[0].weights.shape[1], *(len(x.weights) for x in layers)]
 
 
 def read_graph(path: Path) -> Graph:
@@ -109,7 +119,12 @@ def read_graph(path: Path) -> Graph:
             f"it has {len(inputs)} Input and {len(outputs)} Output nodes; the hardware runs "
             "from one input to one output"
         )
-    return Graph(_populations(nodes, inputs[0], outputs), metadata, version, notes)
+    populations, bare_end = _populations(nodes, inputs[0], outputs)
+    dense = [np.asarray(x.fields["weight"]) for x in nodes.values() if x.kind in _DENSE]
+    # The tracer keeps clear of Python's own names, such as `input`.
+    named = inputs != ["input"] and outputs == ["output"] and all(map(str.isidentifier, nodes))
+    traced = named and all(x.dtype == np.float32 for x in dense) and not version.startswith("0.")
+    return Graph(populations, metadata, version, notes, bare_end, traced)
 
 
 def _read(path: Path) -> tuple[dict[str, Any], str]:
@@ -192,7 +207,9 @@ class _Sum:
     bias: Floats | None = None
 
 
-def _populations(nodes: dict[str, Node], start: str, outputs: list[str]) -> list[Population]:
+def _populations(
+    nodes: dict[str, Node], start: str, outputs: list[str]
+) -> tuple[list[Population], Population | None]:
     neurons = [node for node in nodes.values() if node.kind in _NEURONS]
     if not neurons:
         raise InputError("the network has no layer of neurons")
@@ -227,11 +244,12 @@ def _populations(nodes: dict[str, Node], start: str, outputs: list[str]) -> list
             node = nodes[key]
             while node.kind in _WIRES and len(node.sources) == 1:
                 node = nodes[node.sources[0]]
-            raise InputError(
-                f"the network ends in {node}, but the hardware's outputs are neurons; end it "
-                "with an I node to sum that over the steps, or with an LI or LIF node"
-            )
-    return populations
+            if len(end.terms) > 1:
+                raise InputError(
+                    f"{node} has several sources; the hardware has no skip connections"
+                )
+            return populations, _population(node, end, last, width)
+    return populations, None
 
 
 def _population(node: Node, arriving: _Sum, before: str, inputs: int) -> Population:

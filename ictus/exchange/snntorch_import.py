@@ -9,10 +9,11 @@ import torch
 from numpy.typing import ArrayLike
 
 from ictus.errors import InputError
+from ictus.exchange.agreement import read_input
 from ictus.exchange.convert import Imported, Rounding, convert
-from ictus.exchange.source import DEFAULT_RATE_HZ, Source, float_layer, per_neuron
+from ictus.exchange.source import DEFAULT_RATE_HZ, Source, float_layer, per_neuron, summing_layer
 from ictus.exchange.torch_forward import Forward, NotASum, Synapses, used_twice
-from ictus.golden import FloatLayer
+from ictus.golden import FloatLayer, InputCoding
 
 _NEURONS = (
     snntorch.Leaky,
@@ -53,14 +54,16 @@ def import_snntorch(
         network: A `Sequential`, or a class of your own whose `forward` takes one step or loops
             over them. Its neurons are `Leaky`, `Synaptic`, `RLeaky`, `RSynaptic` or `Lapicque`.
             It is run at inference, and left as it was.
-        spikes: The input to compare on: 0 or 1, steps x inputs or steps x trials x inputs. It also
-            chooses the rounding and the shifts. None takes seeded random trials.
+        spikes: The input to compare on: steps x inputs or steps x trials x inputs, or trials x
+            inputs if `forward` holds one input for all its steps. It also chooses the rounding,
+            and for values other than 0 and 1, the model's `input_coding`. None takes seeded
+            random spikes.
         rate_hz: The model's steps a second.
         rounding: As in `import_nir`.
         force: Import it even if a layer is silent or disagrees with the source.
 
     Raises:
-        InputError: If the network does what the hardware cannot, or `spikes` are not 0 and 1.
+        InputError: If the network does what the hardware cannot.
         CheckFailed: If a layer is silent or disagrees with the source.
     """
     if not isinstance(network, torch.nn.Module):
@@ -79,13 +82,23 @@ def import_snntorch(
         forward = Forward(network, neurons, list(dict.fromkeys(widths)))
     except NotASum as error:
         suspects = [name for module, name in modules.items() if _is_foreign(module)]
-        raise InputError(str(error) + f"; see {', '.join(suspects)}" * bool(suspects)) from None
-    _check_ending(forward, modules)
+        raise InputError(
+            f"{error}; see {', '.join(suspects)}" if suspects else str(error)
+        ) from None
     names = tuple(neurons[module] for module in forward.neurons)
     layers = tuple(map(_layer, names, forward.neurons, forward.synapses))
     notes = tuple(_notes(forward, layers))
-    source = Source("snnTorch", names, layers, rate_hz, forward=forward.run, notes=notes)
-    return convert(source, spikes, rounding, force)
+    if bare := _bare_end(forward, modules):
+        names, layers = (*names, modules[bare]), (*layers, _summing(forward, bare, modules[bare]))
+        notes += (f"it ends in {modules[bare]}, so the outputs sum that over the steps",)
+    held = forward.held_steps
+    source = Source(
+        "snnTorch", names, layers, rate_hz, held_steps=held, forward=forward.run, notes=notes
+    )
+    if isinstance(spikes, torch.Tensor):
+        spikes = spikes.detach().cpu()
+    given = read_input(spikes, forward.sizes[0], InputCoding(steps=held))
+    return convert(source, given, rounding, force)
 
 
 def _modules(network: torch.nn.Module) -> dict[Any, str]:
@@ -129,20 +142,40 @@ def _settings_beyond(neurons: Any) -> list[str]:
     return [setting for setting in settings if getattr(neurons, setting, None)]
 
 
-def _check_ending(forward: Forward, modules: dict[Any, str]) -> None:
-    """Weights after the last neurons would be dropped in silence."""
+def _bare_end(forward: Forward, modules: dict[Any, str]) -> torch.nn.Linear | None:
+    """A Linear after the last neurons. Other weights there would be dropped in silence."""
     called: list[Any] = []
     outputs = list(_tensors(forward.trace(called.append)))
     after = called[len(called) - called[::-1].index(forward.neurons[-1]) :]
-    weighted = [modules[x] for x in after if x in modules and list(x.parameters(recurse=False))]
-    weighted = [name for name in weighted if name != next(iter(modules.values()))]
+    weighted = [x for x in after if x in modules and list(x.parameters(recurse=False))]
+    weighted = [x for x in dict.fromkeys(weighted) if x is not next(iter(modules))]
+    bare = weighted.pop(0) if weighted and isinstance(weighted[0], torch.nn.Linear) else None
+    size = bare.out_features if bare else forward.sizes[-1]
     shapes = [x.shape for x in outputs if x.ndim > 1]
-    if weighted or (shapes and not any(forward.sizes[-1] in shape for shape in shapes)):
+    if weighted or (shapes and not any(size in shape for shape in shapes)):
         raise InputError(
-            f"the network ends in {weighted[0] if weighted else 'more than its last neurons'}, but "
-            "the hardware's outputs are neurons; to sum it over the steps, end it with "
-            "snntorch.Leaky(beta=1, threshold=1e9), whose membranes are then the output"
+            f"the network ends in {modules[weighted[0]] if weighted else 'more than its neurons'}, "
+            "but the hardware can only sum their spikes with weights; end it with one Linear module"
         )
+    return bare
+
+
+def _summing(forward: Forward, linear: torch.nn.Linear, name: str) -> FloatLayer:
+    """It may take each step's spikes, or their sum or mean."""
+    spikes, given = forward.what_reaches(linear)
+    weights, bias = _array(linear.weight), None if linear.bias is None else _array(linear.bias)
+
+    def takes(expected: Any) -> bool:
+        return given.size == expected.size and np.allclose(given.ravel(), expected.ravel())
+
+    if takes(spikes) or takes(spikes.swapaxes(0, 1)) or takes(spikes.mean(axis=0)):
+        return summing_layer(name, weights, bias)
+    if takes(spikes.sum(axis=0)):
+        return summing_layer(name, weights, None, start=0 if bias is None else bias)
+    raise InputError(
+        f"the network ends in {name}, which takes more than the last neurons' spikes; the hardware "
+        "passes on only those, so train it on them, or on their sum over the steps"
+    )
 
 
 def _tensors(result: Any) -> Iterator[torch.Tensor]:
@@ -202,8 +235,3 @@ def _notes(forward: Forward, layers: tuple[FloatLayer, ...]) -> Iterator[str]:
         )
     if any(isinstance(x, snntorch.RSynaptic) and not x.reset_delay for x in forward.neurons):
         yield "snnTorch's RSynaptic ignores reset_delay=False, and so does the model"
-    if not forward.takes(1):
-        yield (
-            "its forward repeats one input at every step. It was checked so, and its own neurons "
-            "were then stepped on the changing input"
-        )

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,21 @@ class Source:
     above: bool = True
     """Its neurons fire above their threshold, and not at it."""
     bursts: bool = False
-    """They may fire several times in a step."""
-    forward: Callable[[Spikes], list[tuple[NDArray[Any], NDArray[Any]]]] | None = None
+    """They fire several times in a step."""
+    shows_late: bool = False
+    """Its library shows each layer's spikes a step after they are fired."""
+    held_steps: int | None = None
+    """Its own code holds one input for so many steps."""
+    forward: Callable[[NDArray[Any]], list[tuple[NDArray[Any], NDArray[Any]]]] | None = None
     """The user's own code: each layer's spikes and membranes on steps x trials x inputs."""
     notes: tuple[str, ...] = ()
-    doubt: str | None = None
-    """Where the reading rests on the user's word, what to check if the network is silent."""
+    doubt: str = "check that its trained weights are loaded"
+    """What to check when the network is not what it should be."""
+
+    @property
+    def lags(self) -> list[int]:
+        """For each layer, the steps by which its library shows it late."""
+        return list(accumulate(int(self.shows_late and x.fires) for x in self.layers))
 
     @property
     def floats(self) -> tuple[FloatLayer, ...]:
@@ -51,13 +61,14 @@ class Source:
         pairs = zip(self.layers, raised, strict=True)
         return tuple(replace(x, threshold=_one_or_each(value)) for x, value in pairs)
 
-    def run(self, spikes: Spikes) -> list[FloatTrace]:
+    def run(self, values: NDArray[Any]) -> list[FloatTrace]:
         """Each layer on steps x trials x inputs, by the user's own code where there is some."""
-        traces = run_trials(self.floats, spikes, self.bursts)
+        traces = run_trials(self.floats, values, self.bursts)
         if self.forward is None:
             return traces
-        pairs = zip(self.forward(spikes), traces, strict=True)
-        return [FloatTrace(*theirs, ours.reach) for theirs, ours in pairs]
+        pairs = zip(self.forward(values), traces, strict=False)
+        own = [FloatTrace(*theirs, ours.reach) for theirs, ours in pairs]
+        return own + run_trials(self.floats[len(own) :], own[-1].spikes)
 
 
 def float_layer(
@@ -97,6 +108,16 @@ def float_layer(
         start=each(start, "starting membrane") if np.any(start) else None,
         reset=reset if fires else None,
         fires=fires,
+    )
+
+
+def summing_layer(
+    name: str, weights: Floats, bias: ArrayLike | None, start: ArrayLike = 0
+) -> FloatLayer:
+    """A bare linear layer at the end: outputs that add up what it gives over the steps."""
+    bias = 0 if bias is None else bias
+    return float_layer(
+        name, weights, bias, None, decay=1, threshold=None, start=start, reset="none"
     )
 
 

@@ -169,6 +169,22 @@ class Forward:
             self._watch(np.zeros((self._steps, _TRIALS, self.sizes[0])))
         return results[0]
 
+    def what_reaches(self, module: torch.nn.Module) -> tuple[Floats, Floats]:
+        """Random spikes that the last neurons were made to give, and what `module` then took."""
+        rng, fired, given = np.random.default_rng(0), [], []
+
+        def scramble(_: Any, __: Any, result: Any) -> Any:
+            own = result[0] if isinstance(result, tuple) else result
+            fired.append(self._tensor(rng.random(own.shape) < 0.5))
+            return (fired[-1], *result[1:]) if isinstance(result, tuple) else fired[-1]
+
+        with (
+            self.neurons[-1].register_forward_hook(scramble),
+            module.register_forward_pre_hook(lambda _, arguments: given.append(arguments[0])),
+        ):
+            self._watch(np.zeros((self._steps, _TRIALS, self.sizes[0])))
+        return _stack(fired), _stack(given)
+
     def _tensor(self, values: NDArray[Any]) -> torch.Tensor:
         return torch.tensor(values).to(self._like)
 
@@ -213,21 +229,29 @@ class Forward:
                 "skip connections or delays, and each layer needs a neuron module of its own"
             )
 
-    def takes(self, steps: int) -> bool:
+    @property
+    def held_steps(self) -> int | None:
+        """The steps for which `forward` repeats one input, if it does."""
+        return self._loops if self._order is _STEP and self._loops > 1 else None
+
+    def _takes(self, steps: int) -> bool:
         """Whether `forward` runs a changing input of so many steps."""
         return self._any_length or (self._order is not _STEP and steps <= self._loops)
 
-    def run(self, spikes: Spikes) -> list[tuple[Spikes, Floats]]:
+    def run(self, spikes: NDArray[Any]) -> list[tuple[Spikes, Floats]]:
         """Each layer's spikes and membranes, steps x trials x neurons, with trials from a reset.
 
         Where `forward` cannot take them, it is checked on input that it can take, and its own
         neurons are stepped in its place.
         """
         steps, trials, _ = spikes.shape
-        if self.takes(steps):
+        if self._takes(steps):
             length = steps if self._any_length else self._loops
             padded = np.pad(spikes, ((0, length - steps), (0, trials == 1), (0, 0)))
             return [(x[:steps, :trials], y[:steps, :trials]) for x, y in self._checked(padded)]
+        if steps == self.held_steps and (spikes == spikes[0]).all():
+            padded = np.pad(spikes, ((0, 0), (0, trials == 1), (0, 0)))
+            return [(x[:, :trials], y[:, :trials]) for x, y in self._checked(padded)]
         probe = np.resize(spikes, (self._loops, _TRIALS_AT_ONCE, self.sizes[0]))
         self._checked(np.broadcast_to(probe[0], probe.shape) if self._order is _STEP else probe)
         results: list[tuple[Spikes, Floats]] = []

@@ -1,7 +1,7 @@
 """Trials through a network of spikes, on any engine: each one's class, and how many are right."""
 
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
@@ -9,12 +9,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.golden import Counters, Model, Trace
-from ictus.golden.detector import blocks
 from ictus.golden.encoders.base import Samples
 from ictus.progress import progress
-from ictus.run.check import Comparison
-from ictus.run.engine import Golden, Signals, open_engine, trace_signals
-from ictus.run.trials import check_trials
+from ictus.run.check import Checked
+from ictus.run.engine import (
+    Engine,
+    Golden,
+    Sight,
+    Signals,
+    open_engine,
+    output_membranes,
+    trace_signals,
+    walk,
+)
+from ictus.run.trials import check_trials, warn_of_clipping, with_coding
 
 Readout = Literal["count", "last", "sum", "max"]
 
@@ -45,6 +53,12 @@ class Classification:
     """Steps and counters in which hardware differed from the golden model. None if none ran."""
     first_mismatch: str | None = None
     """Its trial, step and signal."""
+    membrane_scale: float | None = None
+    """A membrane times this is in the source network's units. None for outputs that reset."""
+    step_spikes: NDArray[np.bool_] | None = None
+    """Steps x trials x outputs, with `keep_steps`."""
+    step_membranes: NDArray[np.int16] | None = None
+    """Steps x trials x outputs, with `keep_steps`, for outputs that never reset."""
 
     @property
     def scores(self) -> NDArray[np.int64]:
@@ -103,40 +117,69 @@ def classify(
     *,
     engine: Literal["golden", "rtl"] | OpenBoard = "golden",
     readout: Readout | None = None,
+    coding: Literal["rate"] | None = None,
+    keep_steps: bool = False,
 ) -> Classification:
     """Run each trial from a reset. Hardware is checked against the golden model as it goes.
 
     Args:
         model: A network that takes spikes, such as an imported one.
-        x: 0 or 1, steps x trials x inputs.
+        x: Steps x trials x inputs, of 0 and 1. A model with an `input_coding` takes the values that
+            its source took, and trials x inputs if the source held them for all steps.
         y: Each trial's class, counted from 0, or one-hot rows.
         engine: `golden`, `rtl` for the simulated RTL, or a `Board`, which is loaded with the model.
         readout: `count` scores an output by its spikes. One that never resets can be scored by its
             `last` membrane, or their `sum` or `max` over the steps. The default is `count`, or
             `last` for outputs that do not fire.
+        coding: `rate` lets a model without an `input_coding` take values from 0 to 1.
+        keep_steps: Also give the outputs at each step, as a regression needs.
 
     Returns:
         The engine's own answers, also where they differ from the golden model's.
     """
-    trials = check_trials(x, y, *trial_sizes(model))
+    model = with_coding(model, coding)
+    trials, code = check_trials(x, y, *trial_sizes(model), model.input_coding), model.input_coding
+    if code:
+        warn_of_clipping(code, trials.x)
     readout = choose_readout(model, readout)
-    runner = _Runner(model, engine, readout)
-    counts, membranes = np.zeros((2, len(trials), model.sizes[-1]), np.int64)
+    keeps_membranes = keep_steps and model.shows_membranes
+    runner = _Runner(model, engine, "sum" if keeps_membranes else readout)
+    counts, scores = np.zeros((2, len(trials), model.sizes[-1]), np.int64)
+    kept = []
     with progress("Classifying", len(trials)) as advance:
         for n in range(len(trials)):
-            counts[n], membranes[n] = runner.run(n, trials.x[:, n].astype(np.int16))
+            given = code.spikes(trials.x[:, n]) if code else trials.x[:, n]
+            spikes, membranes = runner.run(n, given.astype(np.int16))
+            counts[n] = spikes.sum(axis=0)
+            if readout != "count":
+                scores[n] = _read_out(readout, membranes)
+            if keep_steps:
+                kept.append((spikes, membranes))
             advance(1)
-    if readout != "count" and runner.overflowed:
+    if (readout != "count" or keeps_membranes) and runner.overflowed:
         warnings.warn(
             f"an output left its 16 bits in {runner.overflowed} trial(s), so their membranes are "
             "cut off; shorten the trials, or scale the last layer down",
             IctusWarning,
             stacklevel=2,
         )
-    found = Classification(readout, counts, None if readout == "count" else membranes, trials.y)
-    if engine == "golden":
-        return found
-    return replace(found, mismatches=runner.mismatches, first_mismatch=runner.first_mismatch)
+    return Classification(
+        readout,
+        counts,
+        None if readout == "count" else scores,
+        trials.y,
+        None if engine == "golden" else runner.mismatches,
+        runner.first_mismatch,
+        model.membrane_scale,
+        np.stack([x for x, _ in kept], axis=1).astype(np.bool_) if keep_steps else None,
+        np.stack([x for _, x in kept], axis=1).astype(np.int16) if keeps_membranes else None,
+    )
+
+
+def _read_out(readout: Readout, membranes: NDArray[Any]) -> Any:
+    if readout == "sum":
+        return membranes.sum(axis=0, dtype=np.int64)
+    return membranes.max(axis=0) if readout == "max" else membranes[-1]
 
 
 def trial_sizes(model: Model) -> tuple[int, int]:
@@ -145,7 +188,7 @@ def trial_sizes(model: Model) -> tuple[int, int]:
         raise InputError(
             "this model encodes recordings and takes no trials of spikes; use `ictus detect`"
         )
-    return model.sizes[0], _classes(model.sizes[-1])
+    return model.input_values, _classes(model.sizes[-1])
 
 
 def warn_of_classifier(model: Model) -> None:
@@ -153,9 +196,10 @@ def warn_of_classifier(model: Model) -> None:
     outputs, fires = model.sizes[-1], model.layers[-1].fires
     if model.encoder.takes_spikes and (outputs > 1 or not fires):
         cause = f"has {outputs} outputs" if fires else "has outputs that do not fire"
+        membranes = ". --trace has each step's membranes" if model.shows_membranes else ""
         warnings.warn(
             f"this model {cause}, and an alarm counts only the spikes of output 0, with no reset "
-            "between trials; for classes, use `ictus classify`",
+            f"between trials; for classes, use `ictus classify`{membranes}",
             IctusWarning,
             stacklevel=2,
         )
@@ -180,67 +224,66 @@ def choose_readout(model: Model, wanted: Readout | None) -> Readout:
     return readout
 
 
+class _BoardEngine:
+    """A board shows only its latest membranes, so it goes a step at a time to show them all."""
+
+    sight: Sight = "results"
+
+    def __init__(self, board: OpenBoard, model: Model) -> None:
+        board.load(model)
+        self._board, self._membranes = board, output_membranes(model)
+        self.reset, self.counters = board.reset, board.counters
+
+    def run(self, samples: Samples) -> Signals:
+        if self.sight == "results":
+            return trace_signals(self._board.run(samples))
+        steps = [(self._board.run(row[None]), self._board.membranes()) for row in samples]
+        traces, membranes = zip(*steps, strict=True)
+        return {self._membranes: np.array(membranes)} | trace_signals(Trace.join(list(traces)))
+
+
 class _Runner:
     """One trial after another, through the golden model and the hardware beside it, if any."""
 
     def __init__(self, model: Model, engine: str | OpenBoard, readout: Readout) -> None:
         if isinstance(engine, str) and engine not in ("golden", "rtl"):
             raise InputError(f"unknown engine {engine!r}; give golden, rtl or an open Board")
-        self._board = None if isinstance(engine, str) else engine
-        self._rtl = open_engine("rtl", model) if engine == "rtl" else None
-        self._golden = Golden(model, self._rtl.sight if self._rtl else "results")
-        self._readout, self._membrane = readout, f"layer {len(model.layers) - 1} membrane"
+        self._hardware: Engine | None = None
+        if engine == "rtl":
+            self._hardware = open_engine("rtl", model)
+        elif not isinstance(engine, str):
+            self._hardware = _BoardEngine(engine, model)
+        self._golden = Golden(model, self._hardware.sight if self._hardware else "results")
+        self._readout, self._membranes = readout, output_membranes(model)
         self.mismatches, self.overflowed = 0, 0
         self.first_mismatch: str | None = None
-        if self._board:
-            self._board.load(model)
 
-    def run(self, trial: int, spikes: Samples) -> tuple[NDArray[Any], NDArray[Any] | int]:
-        """Each output's count of spikes, and the readout of its membrane."""
-        hardware, comparison = self._board or self._rtl, Comparison()
-        self._golden.reset()
-        if hardware:
-            hardware.reset()
-        counts, membranes, overflowed = [], [], False
-        for block, watched in self._blocks(len(spikes)):
-            expected = self._golden.run(spikes[block])
-            overflowed |= self._golden.layers.overflows[-1] > 0
-            if watched:
-                expected[self._membrane] = self._golden.layers.membranes[-1]
-            answer = expected
-            if hardware:
-                answer = self._ask(spikes[block], watched)
-                comparison.add(expected, answer)
-            if len(answer["output"]) != len(expected["output"]):
-                raise CheckFailed(f"the hardware hangs in trial {trial}, {comparison.first}")
-            counts.append(answer["output"].sum(axis=0))
-            if watched:
-                membranes.append(self._read_out(answer[self._membrane]))
-        if hardware and (counters := hardware.counters()):
-            comparison.add_counters(self._golden.counters(), counters)
+    def run(self, trial: int, spikes: Samples) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The outputs' spikes at each step, and their membranes at those that the readout needs."""
+        checked = Checked(self._hardware, self._golden) if self._hardware else None
+        engine, outputs, membranes, overflowed = checked or self._golden, [], [], False
+        watched_from = {"count": len(spikes), "last": len(spikes) - 1}.get(self._readout, 0)
+        engine.reset()
+        for part, watched in zip(np.split(spikes, [watched_from]), (False, True), strict=True):
+            self._show("membranes" if watched else "results")
+            for block in walk([part]):
+                answer = engine.run(block.samples)
+                if checked and len(answer["output"]) != len(block.samples):
+                    first = checked.comparison.first
+                    raise CheckFailed(f"the hardware hangs in trial {trial}, {first}")
+                overflowed |= self._golden.layers.overflows[-1] > 0
+                outputs.append(answer["output"])
+                if watched:
+                    membranes.append(answer[self._membranes])
         self.overflowed += overflowed
-        self.mismatches += comparison.mismatches
-        if comparison.first and not self.first_mismatch:
-            self.first_mismatch = f"trial {trial}, {comparison.first}"
-        return np.sum(counts, axis=0), self._read_out(np.array(membranes)) if membranes else 0
+        if checked:
+            checked.counters()
+            self.mismatches += checked.comparison.mismatches
+            if checked.comparison.first and not self.first_mismatch:
+                self.first_mismatch = f"trial {trial}, {checked.comparison.first}"
+        return np.concatenate(outputs), np.concatenate(membranes or [np.zeros(0)])
 
-    def _blocks(self, steps: int) -> list[tuple[slice, bool]]:
-        """Each with whether its membranes are wanted. A board shows only its latest step's."""
-        if self._readout == "count" or not self._board:
-            return [(block, self._readout != "count") for block in blocks(steps)]
-        unwatched = steps - 1 if self._readout == "last" else 0
-        singly = (slice(step, step + 1) for step in range(unwatched, steps))
-        return [*((block, False) for block in blocks(unwatched)), *((x, True) for x in singly)]
-
-    def _ask(self, spikes: Samples, watched: bool) -> Signals:
-        if self._rtl:
-            return self._rtl.run(spikes)
-        assert self._board
-        answer = trace_signals(self._board.run(spikes))
-        return answer | ({self._membrane: self._board.membranes()[None]} if watched else {})
-
-    def _read_out(self, rows: NDArray[Any]) -> Any:
-        """From steps' membranes, or as well from blocks' readouts."""
-        if self._readout == "sum":
-            return rows.sum(axis=0, dtype=np.int64)
-        return rows.max(axis=0) if self._readout == "max" else rows[-1]
+    def _show(self, sight: Sight) -> None:
+        for engine in (self._golden, self._hardware):
+            if engine and engine.sight != "inside":
+                engine.sight = sight

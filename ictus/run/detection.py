@@ -6,14 +6,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ictus.eeg.stream import Interval, Stream
 from ictus.errors import CheckFailed, ToolError
-from ictus.golden import Counters, Trace
+from ictus.golden import Counters, Model, Trace
 from ictus.golden.detector import BLOCK_STEPS
 from ictus.progress import progress
 from ictus.run.check import Checked, Comparison
-from ictus.run.engine import Engine, Golden, Signals, walk
+from ictus.run.engine import Engine, Golden, Signals, open_engine, output_membranes, walk
 from ictus.run.feed import Feed
 
 _REAL_TIME_BLOCK_S = 0.1
@@ -22,12 +23,14 @@ _REAL_TIME_BLOCK_S = 0.1
 class Detection:
     """What an engine has said so far. Without the trace, a step costs one byte of memory."""
 
-    def __init__(self, feed: Feed, *, keep_trace: bool) -> None:
+    def __init__(self, feed: Feed, *, keep_trace: bool, membranes: bool = False) -> None:
         self._feed, total = feed, len(feed.timeline.samples)
         self._signals: Signals = {"alarm": np.zeros(total, np.bool_)}
         if keep_trace:
             blank = Trace.blank(total, feed.model.sizes[-1])
             self._signals |= {"output": blank.outputs, "count": blank.count}
+        if keep_trace and membranes:
+            self._signals[output_membranes(feed.model)] = np.zeros(blank.outputs.shape, np.int16)
         self.steps = 0
         self.counters = Counters.zero(feed.model.sizes)
         """The engine's own, over the pieces that are finished."""
@@ -43,6 +46,16 @@ class Detection:
     @property
     def trace(self) -> Trace:
         return Trace(*(self._signals[name][: self.steps] for name in ("output", "count", "alarm")))
+
+    def trace_arrays(self) -> dict[str, Any]:
+        """`spike`, `count` and `alarm`, one entry a step; and `outputs` where there are several."""
+        trace, model = self.trace, self._feed.model
+        arrays: dict[str, Any] = {"spike": trace.spike, "count": trace.count, "alarm": trace.alarm}
+        if trace.outputs.shape[1] > 1:
+            arrays["outputs"] = trace.outputs
+        if (membranes := self._signals.get(output_membranes(model))) is not None:
+            arrays |= membrane_arrays(model, membranes[: self.steps])
+        return arrays
 
     def run(self, engine: Engine, block_steps: int = BLOCK_STEPS) -> Iterator[int]:
         """Yields the length of each block, once it is done."""
@@ -65,9 +78,11 @@ class Detection:
 
 def detect(feed: Feed, engine: Engine | None = None, *, keep_trace: bool = False) -> Detection:
     """Run the feed's model, by default in the golden model."""
-    found = Detection(feed, keep_trace=keep_trace)
+    engine = engine or open_engine("golden", feed.model)
+    membranes = feed.model.shows_membranes and engine.sight in ("inside", "membranes")
+    found = Detection(feed, keep_trace=keep_trace, membranes=membranes)
     with progress("Detecting", len(feed.timeline.samples)) as advance:
-        for steps in found.run(engine or Golden(feed.model)):
+        for steps in found.run(engine):
             advance(steps)
     return found
 
@@ -108,7 +123,7 @@ def replay(
     return result
 
 
-def trace_arrays(trace: Trace) -> dict[str, Any]:
-    """`spike`, `count` and `alarm`, one entry a step, and `outputs` where there are several."""
-    arrays = {"spike": trace.spike, "count": trace.count, "alarm": trace.alarm}
-    return arrays | ({"outputs": trace.outputs} if trace.outputs.shape[1] > 1 else {})
+def membrane_arrays(model: Model, membranes: NDArray[Any]) -> dict[str, Any]:
+    """For a trace file: the outputs' membranes, and their factor if the model can tell it."""
+    scale = model.membrane_scale
+    return {"membranes": membranes} | ({"membrane_scale": scale} if scale else {})

@@ -14,8 +14,9 @@ from ictus.targets import TARGETS
 
 Signals = dict[str, NDArray[Any]]
 """By name, in the order of the data flow. The first axis is the step."""
-Sight = Literal["inside", "results", "pins"]
-"""What an engine shows: every membrane and spike, each step's result, or two pins."""
+Sight = Literal["inside", "membranes", "results", "pins"]
+"""What an engine shows: every membrane and spike; each step's result, with or without the outputs'
+membranes; or two pins."""
 
 
 class Stateful(Protocol):
@@ -108,6 +109,9 @@ class Golden:
             return {"spike pin": trace.spike, "alarm pin": trace.alarm}
         if self.sight == "results":
             return trace_signals(trace)
+        if self.sight == "membranes":
+            name = output_membranes(self._detector.model)
+            return {name: self.layers.membranes[-1]} | trace_signals(trace)
         inputs = input_spikes(self.layers.inputs, self._detector.model.sizes[0])
         signals: Signals = {"encoder quartet": quartet_masks(inputs)}
         for n, spikes in enumerate(self.layers.spikes):
@@ -118,9 +122,14 @@ class Golden:
 def open_engine(name: str, model: Model) -> Engine:
     """`golden`, or `rtl` for the default target's detector in simulation."""
     target = TARGETS["link"]
-    return (
-        Golden(model) if name == "golden" else target.engine_makers(netlist=False)[0](model, target)
-    )
+    if name == "golden":
+        return Golden(model, "membranes" if model.shows_membranes else "results")
+    return target.engine_makers(netlist=False)[0](model, target)
+
+
+def output_membranes(model: Model) -> str:
+    """The name of that signal."""
+    return f"layer {len(model.layers) - 1} membrane"
 
 
 def trace_signals(trace: Trace) -> Signals:

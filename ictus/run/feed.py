@@ -17,6 +17,7 @@ from ictus.golden import Model
 from ictus.golden.encoders.base import Samples
 from ictus.run.engine import whole
 from ictus.run.fit import FitCheck
+from ictus.run.trials import warn_of_clipping
 
 
 def _scales(model: Model) -> tuple[tuple[str, ...], float, float]:
@@ -50,9 +51,11 @@ class Feed:
         """A recording, or for a model that takes spikes, a table of them."""
         if not model.encoder.takes_spikes:
             return cls(model, Recording(path, settings, needs_labels=False))
-        return cls(
-            model, Stream(path.stem, read_spikes(path, len(model.channels)), *_scales(model))
-        )
+        table = read_spikes(path, model.input_values, real=bool(model.input_coding))
+        if model.input_coding:
+            warn_of_clipping(model.input_coding, table)
+            table = model.input_coding.spikes(table).astype(np.int16)
+        return cls(model, Stream(path.stem, table, *_scales(model)))
 
     def read(self) -> Stream:
         """Take all of it into memory, so that a fault in it shows before a long run."""

@@ -1,7 +1,8 @@
 """Trials: short inputs of one length, each run from a reset, and the class of each."""
 
 import math
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,20 @@ from numpy.typing import ArrayLike, NDArray
 from ictus.eeg.notes import naming
 from ictus.eeg.signals.arrays import MAX_ARCHIVE_BYTES, load_arrays
 from ictus.eeg.signals.formats import NUMPY_SUFFIXES, check_file
-from ictus.eeg.spikes import read_spikes
-from ictus.errors import InputError
+from ictus.eeg.spikes import NOT_SPIKES, read_spikes
+from ictus.errors import IctusWarning, InputError
+from ictus.golden import InputCoding, Model
 from ictus.golden.detector import blocks
 
 _LABEL_KEYS = ("y", "labels", "label", "targets", "target")
 _CHECKED_AT_ONCE = 1 << 24
+_NEARLY_INSIDE = 0.05
 
 
 @dataclass(frozen=True, eq=False)
 class Trials:
-    x: NDArray[np.bool_]
-    """Steps x trials x inputs."""
+    x: NDArray[Any]
+    """Steps x trials x inputs. It is bool if it is spikes."""
     y: NDArray[np.int64] | None = None
     """Each trial's class, counted from 0."""
 
@@ -34,10 +37,13 @@ class Trials:
         return int(self.x.shape[1])
 
 
-def read_trials(path: Path, inputs: int, classes: int | None = None) -> Trials:
+def read_trials(
+    path: Path, inputs: int, classes: int | None = None, coding: InputCoding | None = None
+) -> Trials:
     """From a .npz with `x` and perhaps `y`, or a .npy, of at most 2 GB. A table is one trial."""
     if path.suffix.lower() not in NUMPY_SUFFIXES:
-        return check_trials(read_spikes(path, inputs), None, inputs)
+        table = read_spikes(path, inputs, real=bool(coding))
+        return check_trials(table, None, inputs, None, coding)
     with naming(str(path)):
         check_file(path)
         x, others = load_arrays(path, prefer="x")
@@ -47,16 +53,60 @@ def read_trials(path: Path, inputs: int, classes: int | None = None) -> Trials:
                 "save them as bool, or in several files"
             )
         y = next((others[key] for key in _LABEL_KEYS if key in others), None)
-        return check_trials(x, y, inputs, classes)
+        return check_trials(x, y, inputs, classes, coding)
 
 
 def check_trials(
-    x: ArrayLike, y: ArrayLike | None, inputs: int, classes: int | None = None
+    x: ArrayLike,
+    y: ArrayLike | None,
+    inputs: int,
+    classes: int | None = None,
+    coding: InputCoding | None = None,
 ) -> Trials:
-    """Steps x inputs is one trial. Further axes, as of an image, are flattened into the inputs."""
-    spikes = _by_trial(_numbers("x", x, "0 and 1"), inputs)
-    labels = None if y is None else _labels(_numbers("y", y, "class numbers"), spikes, classes)
-    return Trials(_binary(spikes), labels)
+    """Steps x inputs is one trial. Further axes, as of an image, are flattened into the inputs.
+
+    With a `coding`, any finite values are taken. They are not coded yet.
+    """
+    values = _numbers("x", x, "numbers" if coding else "0 and 1")
+    labels = None if y is None else _numbers("y", y, "class numbers")
+    if coding and coding.steps and _is_one_row_a_trial(values, labels, inputs, coding.steps):
+        values = np.broadcast_to(values.reshape(-1, inputs), (coding.steps, len(values), inputs))
+    values = _by_trial(values, inputs)
+    labels = None if labels is None else _labels(labels, values, classes)
+    return Trials(_checked(values, real=bool(coding)), labels)
+
+
+def with_coding(model: Model, name: str | None) -> Model:
+    """The model, with a rate code for values from 0 to 1 if that is asked for."""
+    if name is None:
+        return model
+    if name != "rate":
+        raise InputError(f"coding is {name!r}; expected rate")
+    if not model.encoder.takes_spikes or model.input_coding:
+        raise InputError("this model has its own way of coding its input; leave out --coding")
+    return replace(model, input_coding=InputCoding())
+
+
+def warn_of_clipping(coding: InputCoding, values: NDArray[Any]) -> None:
+    low, high = float(values.min()), float(values.max())
+    slack = _NEARLY_INSIDE * (coding.high - coding.low)
+    if low < coding.low - slack or high > coding.high + slack:
+        warnings.warn(
+            f"the input runs from {low:.4g} to {high:.4g}, and is cut to the model's range of "
+            f"{coding.low:.4g} to {coding.high:.4g}; scale it as in training, or import the "
+            "network with input of this range",
+            IctusWarning,
+            stacklevel=3,
+        )
+
+
+def _is_one_row_a_trial(x: NDArray[Any], y: NDArray[Any] | None, inputs: int, steps: int) -> bool:
+    if x.ndim < 2 or not x.size or math.prod(x.shape[1:]) != inputs:
+        return False
+    if y is not None:
+        return y.shape[:1] == x.shape[:1]
+    # Spikes are still one trial, as for any other model.
+    return x.shape != (steps, 1, inputs) and not np.isin(x, (0, 1)).all()
 
 
 def _numbers(name: str, values: ArrayLike, wanted: str) -> NDArray[Any]:
@@ -77,24 +127,26 @@ def _by_trial(x: NDArray[Any], inputs: int) -> NDArray[Any]:
         return x.reshape(len(x), 1, inputs)
     if x.ndim > 2 and math.prod(shape[2:]) == inputs:
         return x.reshape(*shape[:2], inputs)
-    cure = "; put its axes in that order, with np.transpose" * (inputs in shape[:-1])
+    cure = "; put its axes in that order, with np.transpose" if inputs in shape[:-1] else ""
     raise InputError(
         f"x has shape {shape}, but the model takes steps x trials x {inputs} inputs{cure}"
     )
 
 
-def _binary(x: NDArray[Any]) -> NDArray[np.bool_]:
-    spikes = np.empty(x.shape, np.bool_)
+def _checked(x: NDArray[Any], real: bool) -> NDArray[Any]:
+    """As bool if it is all 0 and 1."""
+    spikes, binary = np.empty(x.shape, np.bool_), True
     for block in blocks(len(x), max(1, _CHECKED_AT_ONCE // x[0].size)):
         spikes[block] = x[block] == 1
-        if (wrong := x[block] != spikes[block]).any():
+        other = x[block] != spikes[block]
+        binary &= not other.any()
+        if (wrong := ~np.isfinite(x[block]) if real else other).any():
             step, trial, column = np.unravel_index(wrong.argmax(), wrong.shape)
             raise InputError(
                 f"x holds {x[block][step, trial, column]} at step {block.start + step}, trial "
-                f"{trial}, input {column}; expected 0 or 1. Turn the input into spikes first, "
-                "as the network was trained"
+                f"{trial}, input {column}; {'expected a finite number' if real else NOT_SPIKES}"
             )
-    return spikes
+    return spikes if binary else x
 
 
 def _labels(y: NDArray[Any], x: NDArray[Any], classes: int | None) -> NDArray[np.int64]:
@@ -119,9 +171,7 @@ def _labels(y: NDArray[Any], x: NDArray[Any], classes: int | None) -> NDArray[np
     limit = classes or np.iinfo(np.int32).max
     if (wrong := (values < 0) | (values >= limit) | (values != np.round(values))).any():
         known = f"the model's classes are 0 to {classes - 1}" if classes else "classes count from 0"
-        from_one = (values.min(), values.max()) == (1, classes)
-        raise InputError(
-            f"y holds {y[wrong][0]} for trial {wrong.argmax()}, but {known}"
-            + "; if yours count from 1, save y - 1" * from_one
-        )
+        if (values.min(), values.max()) == (1, classes):
+            known += "; if yours count from 1, save y - 1"
+        raise InputError(f"y holds {y[wrong][0]} for trial {wrong.argmax()}, but {known}")
     return values.astype(np.int64)

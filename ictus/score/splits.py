@@ -138,7 +138,9 @@ def _runs(records: Sequence[Record], number: int) -> list[list[Record]]:
     lengths = np.array([record.duration_s or 1 for record in records])
     middles = (np.cumsum(lengths) - lengths / 2) / max(1, lengths.sum())
     places = (middles * number).astype(int)
-    return [[records[index] for index in np.flatnonzero(places == run)] for run in range(number)]
+    return [
+        [x for x, at in zip(records, places, strict=True) if at == run] for run in range(number)
+    ]
 
 
 def _untrained(records: Sequence[Record], background: Sequence[Record]) -> Plan:

@@ -55,12 +55,15 @@ def test_our_export_is_valid_nir_and_says_what_it_needs(tmp_path):
     model, path = random_model(0, "spikes", (1,), channels=1), tmp_path / "a.nir"
     with pytest.warns(IctusWarning, match="no reset by subtraction.*reset_delay=False"):
         needs = export_nir(replace(model, layers=[Layer([[9]], 3072, 20)]), path)
-    assert "--dt 0.0001" in needs[-1]
+    assert "--dt 0.0001" in needs[-1] and "Sinabs" in needs[1]
     graph = nir.read(path)
     neurons = graph.nodes["neurons0"]
-    assert (neurons.tau, neurons.r, neurons.v_threshold) == (4 / 256, 4, 19.5)
+    assert (neurons.tau, neurons.r, neurons.v_threshold) == (4 / 256, 1, 19.5)
+
+    assert (graph.nodes["dense0"].weight, graph.nodes["dense0"].bias) == (36, 0)
 
     del graph.metadata["ictus_layers"]  # as the first release wrote it
+    graph.nodes["dense0"], neurons.r = nir.Linear(np.array([[9.0]])), np.array([4.0])
     nir.write(path, graph)
     assert import_nir(path).model.layers == (Layer([[9]], 3072, 20),)
 

@@ -144,8 +144,20 @@ def test_sinabs_counts_in_steps_and_may_fire_more_often_than_the_hardware(graph)
     found = float_spikes(import_nir(path, exporter="sinabs"))
     np.testing.assert_array_equal(found, stepped(neuron, 6 * WEIGHTS))
     as_it_writes = nir.Affine(20 * WEIGHTS, np.zeros(2)), nir.IF(*np.ones((2, 2), np.float32))
+    path = graph(*as_it_writes)
+    with pytest.raises(InputError, match="give --exporter sinabs or --exporter norse"):
+        import_nir(path, spikes=X)
+    assert import_nir(path, reset="subtract").model == import_nir(path, exporter="sinabs").model
+
+    def bursting(x, z, v, i):
+        z = np.maximum(v + x, 0) // 1
+        return z, v + x - z, i
+
+    state, spikes = (0, 0, 0), []
+    for x in X @ (20 * WEIGHTS).T:
+        spikes.append((state := bursting(x, *state))[0])
     with pytest.raises(CheckFailed, match="several times in a step"):
-        import_nir(graph(*as_it_writes), spikes=X)
+        import_nir(path, spikes=X, reference={"spikes0": spikes})
 
 
 @pytest.mark.parametrize(("weight", "dt"), [(0.0625, 0.001), (0.0625, None), (62.5, 0.001)])
@@ -211,7 +223,7 @@ CONVOLUTION = nir.Conv1d(4, np.ones((1, 1, 1)), 1, 0, 1, 1, np.zeros(1))
         ((DENSE, lif(tau=0.0001)), (), "check --dt"),
         ((DENSE, lif(tau=0)), (), "check --dt"),
         ((DENSE, lif(v_threshold=np.nan)), (), "not a number"),
-        ((DENSE, lif(), DENSE), (), r"ends in node 'd'"),
+        ((DENSE, lif(), DENSE), [("a", "d")], "'d'.*skip"),
         ((DENSE, lif(), DENSE, lif()), [("a", "d")], "'e'.*skip"),
         ((DENSE, lif(), DENSE, lif()), [("e", "b")], "recurrent only within itself"),
         ((DENSE, DENSE, lif()), [("c", "b")], "loop that has no neurons"),

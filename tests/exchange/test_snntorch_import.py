@@ -170,7 +170,7 @@ def sharing(self, x):
         (sharing, "lif1.*more than once"),
         (lambda self, x: self.lif2(self.fc2(self.lif1(self.fc1(x))[1])), "not a weighted sum"),
         (lambda self, x: self.step(x, *self.start()), "changes the state of module lif1"),
-        (lambda self, x: self.fc2(self.lif1(self.fc1(x))[0]), r"ends in module fc2 \(Linear\)"),
+        (lambda self, x: self.fc2(self.lif1(self.fc1(x))[1]), r"ends in module fc2 \(Linear\)"),
         (lambda self, x: self.lif1(self.fc1(x))[0] @ self.fc2.weight.T, "ends in more"),
         (lambda self, x: 1 / 0, "could not be run.*ZeroDivisionError"),
     ],
@@ -194,9 +194,9 @@ def test_every_unsupported_module_is_named(sequential):
             import_snntorch(nn.Sequential(*modules))
 
 
-def test_input_that_is_not_spikes_is_refused(sequential):
-    with pytest.raises(InputError, match="expected 0 or 1"):
-        import_snntorch(sequential(), X * 16)
+def test_input_that_is_not_finite_is_refused(sequential):
+    with pytest.raises(InputError, match="expected a finite number"):
+        import_snntorch(sequential(), X + np.inf)
 
 
 def test_the_network_is_left_as_it_was(sequential):

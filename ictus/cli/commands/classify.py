@@ -1,17 +1,19 @@
 """`ictus classify`."""
 
 from enum import StrEnum
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ictus.cli.commands.detect import EngineName, EngineOption
+from ictus.cli.commands.detect import CodingOption, EngineName, EngineOption
 from ictus.cli.hardware import PORT_HELP, VirtualTargetOption, WireOptions
 from ictus.cli.inputs import ModelArgument, load_fpga_model
 from ictus.cli.options import option
-from ictus.cli.output import JsonFlag, percent, print_json, print_table
+from ictus.cli.output import JsonFlag, percent, print_json, print_table, write_arrays
 from ictus.errors import CheckFailed, InputError
+from ictus.files import refuse_overwriting
 
 if TYPE_CHECKING:
     from ictus.run.classify import Classification
@@ -34,7 +36,7 @@ def command(
         Path,
         typer.Argument(
             metavar="TRIALS",
-            help="A .npz with `x`, steps x trials x inputs of 0 and 1, and perhaps the classes "
+            help="A .npz with `x`, steps x trials x inputs, and perhaps the classes "
             "`y`; or `x` alone as .npy. At most 2 GB unpacked.",
         ),
     ],
@@ -46,31 +48,44 @@ def command(
             "Default: count, or last for outputs that do not fire.",
         ),
     ] = None,
+    coding: CodingOption = None,
+    trace: Annotated[
+        Path | None,
+        option("--trace FILE", "Write each step's output spikes and membranes as .npz."),
+    ] = None,
     engine: EngineOption = EngineName.golden,
     port: Annotated[str | None, option("--port PORT", PORT_HELP)] = None,
     wire: WireOptions,
     target: VirtualTargetOption = "link",
     json: JsonFlag = False,
 ) -> None:
-    """Run trials of spikes, each from a reset, and give their classes."""
+    """Run trials, each from a reset, and give their classes."""
     from ictus.run.classify import choose_readout, classify, trial_sizes
-    from ictus.run.trials import read_trials
+    from ictus.run.detection import membrane_arrays
+    from ictus.run.trials import read_trials, with_coding
 
+    refuse_overwriting([trace], [model, trials])
     if port is not None and engine is EngineName.rtl:
         raise InputError("--engine rtl and --port each name what runs the trials; give one")
     if port is None and (wire != WireOptions() or target != "link"):
         raise InputError("--link, --baud and --target describe a board; add --port")
-    network = load_fpga_model(model)
+    network = with_coding(load_fpga_model(model), coding)
     sizes = trial_sizes(network)
     chosen = choose_readout(network, readout.value if readout else None)
-    read = read_trials(trials, *sizes)
+    read = read_trials(trials, *sizes, network.input_coding)
+    run = partial(classify, network, read.x, read.y, readout=chosen, keep_steps=bool(trace))
     if port is None:
-        found = classify(network, read.x, read.y, engine=engine.value, readout=chosen)
+        found = run(engine=engine.value)
     else:
         from ictus.sim.engines import connect
 
         with connect(port, network, wire.link, wire.baud, target) as board:
-            found = classify(network, read.x, read.y, engine=board, readout=chosen)
+            found = run(engine=board)
+    if trace:
+        arrays: dict[str, Any] = {"spikes": found.step_spikes}
+        if found.step_membranes is not None:
+            arrays |= membrane_arrays(network, found.step_membranes)
+        write_arrays(trace, arrays)
 
     if json:
         name = engine.value if port is None else "board"
@@ -97,6 +112,7 @@ def _as_json(found: "Classification") -> dict[str, Any]:
         "undecided": found.undecided.nonzero()[0],
         "counts": found.counts,
         "membranes": found.membranes,
+        "membrane_scale": found.membrane_scale,
     }
 
 
@@ -107,7 +123,7 @@ def _show_trials(found: "Classification") -> None:
         "trial": range(len(scores)),
         **({} if found.labels is None else {"label": found.labels}),
         "class": (
-            f"{n}{'?' * int(u)}" for n, u in zip(found.classes, found.undecided, strict=True)
+            f"{n}?" if u else str(n) for n, u in zip(found.classes, found.undecided, strict=True)
         ),
         "spikes" if found.membranes is None else "membranes": (
             " ".join(f"{score:{width}}" for score in row) for row in scores
@@ -135,14 +151,18 @@ def _show_summary(found: "Classification") -> None:
     if found.scores.shape[1] == 1:
         print(f"one output: class 1 where its score is above 0; {found.silent.sum()} silent")
     else:
-        silent = f", {found.silent.sum()} with no output spike" * (found.readout == "count")
-        rule = "; each takes the first of its best outputs (?)" * bool(found.undecided.any())
+        silent = f", {found.silent.sum()} with no output spike" if found.readout == "count" else ""
+        rule = "; each takes the first of its best outputs (?)" if found.undecided.any() else ""
         print(f"{found.tied.sum()} trial(s) tied{silent}{rule}")
     if found.labels is None:
         print("no accuracy: the file has no labels `y`")
     else:
         right = f"{(found.classes == found.labels).sum()} of {len(found.labels)}"
-        strict = f", or {percent(found.strict_accuracy)} with those trials taken as wrong"
-        print(f"accuracy {percent(found.accuracy)} ({right}){strict * bool(found.undecided.any())}")
+        line = f"accuracy {percent(found.accuracy)} ({right})"
+        if found.undecided.any():
+            line += f", or {percent(found.strict_accuracy)} with those trials taken as wrong"
+        print(line)
+    if found.membranes is not None and found.membrane_scale:
+        print(f"a membrane's count is {found.membrane_scale:.6g} in the source's units")
     if found.mismatches is not None:
         print(f"{found.mismatches} mismatches with the golden model")

@@ -30,6 +30,16 @@ EngineOption = Annotated[
 ]
 
 
+class CodingName(StrEnum):
+    rate = "rate"
+
+
+CodingOption = Annotated[
+    CodingName | None,
+    option("--coding", "Give values from 0 to 1 to a model of spikes, as a rate code."),
+]
+
+
 def command(
     *,
     model: ModelArgument,
@@ -40,6 +50,7 @@ def command(
         option("--plot FILE", "Draw the EEG, spikes, count and alarm, as PNG, SVG or PDF."),
     ] = None,
     engine: EngineOption = EngineName.golden,
+    coding: CodingOption = None,
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
@@ -50,7 +61,7 @@ def command(
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
     if not is_reference_model(model):
-        result, trace = _run_fpga(model, recording, reading, outputs, engine, plot)
+        result, trace = _run_fpga(model, recording, reading, outputs, engine, plot, coding)
     elif engine is EngineName.rtl:
         raise InputError(f"{model} is a reference model, which has no RTL; leave out --engine")
     elif plot:
@@ -70,13 +81,15 @@ def _run_fpga(
     outputs: AlarmOutputs,
     engine: EngineName,
     plot: Path | None,
+    coding: CodingName | None,
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     from ictus.run.classify import warn_of_classifier
-    from ictus.run.detection import detect, trace_arrays
+    from ictus.run.detection import detect
     from ictus.run.engine import open_engine
     from ictus.run.quiet import warn_of_alarms_without_eeg
+    from ictus.run.trials import with_coding
 
-    detector = load_fpga_model(model)
+    detector = with_coding(load_fpga_model(model), coding)
     warn_of_classifier(detector)
     warn_of_alarms_without_eeg(detector, model)
     feed = reading.feed(detector, path, [*outputs.files, plot])
@@ -93,7 +106,7 @@ def _run_fpga(
         "seizures": feed.timeline.seizures,
         "notes": feed.recording.notes if feed.recording else (),
     }
-    return result, trace_arrays(found.trace) if outputs.trace else {}
+    return result, found.trace_arrays() if outputs.trace else {}
 
 
 def _run_reference(

@@ -1,5 +1,6 @@
 """`ictus import`."""
 
+import textwrap
 from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +10,7 @@ import typer
 
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json
+from ictus.errors import InputError
 from ictus.files import refuse_overwriting
 
 
@@ -42,12 +44,31 @@ def command(
         str | None,
         option(
             "--exporter NAME",
-            "snntorch, norse, sinabs, spyx, rockpool or nir. Default: told from the graph.",
+            "snntorch, norse, sinabs, spikingjelly, spyx, rockpool or nir. Default: told from the "
+            "graph or the reference.",
         ),
+    ] = None,
+    norm_input: Annotated[
+        bool | None, option("--norm-input/--no-norm-input", "As in Sinabs, whose graphs lack it.")
+    ] = None,
+    tau_syn: Annotated[
+        str | None, option("--tau-syn STEPS", "As in Sinabs; A,B for each layer, with 0 for none.")
     ] = None,
     spikes: Annotated[
         Path | None,
-        option("--spikes FILE", "Compare on these, steps (x trials) x inputs. Default: random."),
+        option(
+            "--spikes FILE",
+            "Compare on this input, steps (x trials) x inputs, of spikes or real values. "
+            "Default: random spikes.",
+        ),
+    ] = None,
+    reference: Annotated[
+        Path | None,
+        option(
+            "--reference FILE",
+            "What your library gave on that input: a .npz with any of spikes0, spikes1, ..., "
+            "membranes, scores and classes.",
+        ),
     ] = None,
     rounding: Annotated[
         Rounding, option("--rounding", "plain needs the least hardware; auto compares them.")
@@ -62,20 +83,31 @@ def command(
     """Quantize a NIR graph of dense layers, and compare the two."""
     from ictus.boards.fit import estimate
     from ictus.exchange import import_nir
+    from ictus.exchange.convert import ONLY_ROUNDING
+    from ictus.exchange.library import HOW_TO_SAVE, Match
     from ictus.files import write_file
-    from ictus.golden import model_to_json
+    from ictus.golden import InputCoding, model_to_json
     from ictus.run.trials import read_trials
 
-    refuse_overwriting([output], [graph, spikes])
+    refuse_overwriting([output], [graph, spikes, reference])
+    try:
+        taus = None if tau_syn is None else [float(word) for word in tau_syn.split(",")]
+    except ValueError:
+        raise InputError(f"--tau-syn {tau_syn}: expected numbers, such as 3 or 3,0") from None
     result = import_nir(
         graph,
         dt=dt,
         reset=reset,
         reset_delay=reset_delay,
-        spikes=(lambda inputs: read_trials(spikes, inputs).x) if spikes else None,
+        spikes=(lambda inputs: read_trials(spikes, inputs, None, InputCoding()).x)
+        if spikes
+        else None,
         exporter=exporter,
         rounding=rounding.value,
         force=force,
+        reference=reference,
+        norm_input=norm_input,
+        tau_syn=taus,
     )
     model = result.model
     if alarm_threshold is not None:
@@ -86,20 +118,23 @@ def command(
         print_json({"model": output, **result.to_json(), "fits": [fit.to_json() for fit in fits]})
         return
     resets = dict.fromkeys(layer.reset_within(model.reset) for layer in model.layers)
+    rounded = f", {result.rounding} rounding" if result.rounding else ""
+    print(f"Wrote {output}: {'-'.join(map(str, model.sizes))}, reset {', '.join(resets)}{rounded}")
     print(
-        f"Wrote {output}: {'-'.join(map(str, model.sizes))}, reset {', '.join(resets)}"
-        + f", {result.rounding} rounding" * bool(result.rounding)
-    )
-    print(
-        f"Beside the source, on {result.trials} trial(s) of {result.steps // result.trials} steps "
+        f"Beside the graph in floats, on {result.trials} trial(s) of "
+        f"{result.steps // result.trials} steps "
         f"of {'synthetic' if result.synthetic_input else 'your'} input:"
     )
     for layer in result.layers:
         print(f"  {layer}")
     if result.same_class is not None and result.trials > 1:
         print(f"  the same output is highest in {result.same_class:.1%} of the trials")
+    if result.reference:
+        print(f"Beside your library's outputs: {Match(result.reference)}")
     print("Estimated without synthesis:")
     for fit in fits:
         print(f"  {fit}")
     for note in result.notes:
         print(f"note: {note}")
+        if note == ONLY_ROUNDING:
+            print(textwrap.indent(HOW_TO_SAVE, "    "))

@@ -46,7 +46,7 @@ def command(
     from ictus.boards.driver import BoardEngine
     from ictus.eeg.events import events_tsv, merged
     from ictus.run.classify import warn_of_classifier
-    from ictus.run.detection import replay, trace_arrays
+    from ictus.run.detection import replay
     from ictus.run.quiet import warn_of_alarms_without_eeg
     from ictus.run.sparsity import sparsity_json
     from ictus.sim.engines import connect
@@ -71,7 +71,7 @@ def command(
     found, comparison, received = result.found, result.comparison, result.found.timeline
     events = merged(found.events, outputs.merge)
     if found.steps:
-        outputs.write(events_tsv(events, received.duration_s), trace_arrays(found.trace))
+        outputs.write(events_tsv(events, received.duration_s), found.trace_arrays())
     reach = f"{found.steps} of {len(stream.samples)} steps ({received.duration_s:.1f} s)"
     if json:
         print_json(

@@ -71,6 +71,16 @@ def load_arrays(
     return arrays.pop(keys[0]), arrays
 
 
+def load_archive(path: Path) -> dict[str, NDArray[Any]]:
+    """All the arrays of a .npz file, by name."""
+    try:
+        return _load_archive(path)
+    except InputError:
+        raise
+    except _DAMAGE as error:
+        raise InputError(f"no .npz file, or a damaged one ({error}); use np.savez") from error
+
+
 def _check_claim(file: IO[bytes], size: int) -> None:
     old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
