@@ -1,5 +1,6 @@
 """The errors that Ictus raises on purpose, each with its exit status."""
 
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -38,7 +39,8 @@ def first_problem(error: Any, *within: str) -> str:
     """The first complaint of pydantic's `ValidationError`, in one line."""
     problem = error.errors(include_input=False)[0]
     place = ".".join(map(str, (*within, *problem["loc"])))
-    return f"{place}: " * bool(place) + str(problem["msg"]).removeprefix("Value error, ")
+    message = str(problem["msg"]).removeprefix("Value error, ")
+    return f"{place}: {message}" if place else message
 
 
 @contextmanager
@@ -49,6 +51,17 @@ def exit_on_error() -> Iterator[None]:
     except IctusError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(error.exit_status)
+    except MemoryError as error:
+        # Each note is a file that was being read, the innermost first.
+        place = "".join(f"{name}: " for name in getattr(error, "__notes__", ())[:1] if name)
+        needed = re.search(r"[\d.]+ [KMGTP]iB", str(error))
+        cause = f"{needed[0]} more is needed" if needed else "more is needed than is free"
+        print(
+            f"error: {place}out of memory: {cause}; cut the input into shorter files, run fewer "
+            "--jobs at once, or use a machine with more",
+            file=sys.stderr,
+        )
+        sys.exit(InputError.exit_status)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)

@@ -6,13 +6,16 @@ import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
-from ictus.errors import InputError
+from ictus.errors import IctusError, InputError
 
 
 def check_writable(path: Path, *, folder: bool = False) -> None:
     """Refuse an output path now, before the long work that would fill it."""
+    if guard := _guard.get():
+        guard.check(path)
     if path.exists() and path.is_dir() != folder:
         found, wanted = ("file", "folder") if folder else ("folder", "file")
         raise InputError(f"{path} is a {found}; name a {wanted} to write")
@@ -24,22 +27,68 @@ def check_writable(path: Path, *, folder: bool = False) -> None:
         raise InputError(f"cannot write {path}: {home} is not a writable folder")
 
 
-def refuse_overwriting(
-    outputs: Iterable[Path | None],
-    inputs: Iterable[Path | None],
-    role: str = "an input of this command",
-) -> None:
-    """Refuse outputs that cannot be written, or that name an input or each other."""
-    taken = [(path, role) for path in inputs if path]
-    for output in filter(None, outputs):
-        check_writable(output)
-        if output.exists() and not output.is_file():
-            continue
-        for other, use in taken:
-            both_exist = output.exists() and other.exists()
-            if output.samefile(other) if both_exist else output.resolve() == other.resolve():
-                raise InputError(f"{output} is also {use}; name another output")
-        taken.append((output, "another output of this command"))
+class WouldOverwrite(IctusError):
+    """No `InputError`, which a search of a folder takes for one record's fault."""
+
+
+class _Guard:
+    """A command's inputs and outputs."""
+
+    def __init__(self, outputs: Iterable[Path]) -> None:
+        self.outputs = list(outputs)
+        self.inputs: dict[object, tuple[Path, str]] = {}
+
+    def role(self, path: Path) -> str | None:
+        found = self.inputs.get(_identity(path)) if path.is_file() else None
+        # A deleted file's number may be given to another.
+        return found[1] if found and found[0].exists() and found[0].samefile(path) else None
+
+    def check(self, output: Path) -> None:
+        if role := self.role(output):
+            raise WouldOverwrite(f"{output} is also {role}; name another output")
+
+
+_guard: ContextVar[_Guard | None] = ContextVar("guard", default=None)
+
+
+def _identity(path: Path) -> object:
+    """The same for all the links to a file."""
+    return (status := path.stat()).st_dev, status.st_ino
+
+
+@contextmanager
+def guarding(inputs: Iterable[Path], outputs: Iterable[Path]) -> Iterator[None]:
+    """Inside, nothing here writes over an input. Outputs that would are refused at once."""
+    guard = _Guard(outputs)
+    named = [x.resolve() for x in guard.outputs if x.is_file() or not x.exists()]
+    if twice := next((x for x in named if named.count(x) > 1), None):
+        raise InputError(f"{twice} is also another output of this command; name another output")
+    token = _guard.set(guard)
+    try:
+        protect(inputs)
+        yield
+    finally:
+        _guard.reset(token)
+
+
+def protect(paths: Iterable[Path], role: str = "an input of this command") -> None:
+    """Add to the inputs what was found along the way."""
+    if guard := _guard.get():
+        for path in filter(Path.is_file, paths):
+            guard.inputs[_identity(path)] = path, guard.role(path) or role
+        for output in guard.outputs:
+            guard.check(output)
+
+
+def may_overwrite() -> bool:
+    """Whether any output is there already, so that it is worth finding every input."""
+    guard = _guard.get()
+    return bool(guard and any(output.exists() for output in guard.outputs))
+
+
+def guarded_inputs() -> list[Path]:
+    guard = _guard.get()
+    return [path for path, _ in guard.inputs.values()] if guard else []
 
 
 @contextmanager
@@ -76,7 +125,16 @@ def whole_folder(path: Path) -> Iterator[Path]:
     check_writable(path, folder=True)
     with tempfile.TemporaryDirectory(prefix="ictus-") as scratch:
         yield Path(scratch)
-        for made in sorted(Path(scratch).rglob("*")):
-            if made.is_file():
-                with whole_file(path / made.relative_to(scratch)) as target:
-                    shutil.copy(made, target)
+        made = {x: path / x.relative_to(scratch) for x in sorted(Path(scratch).rglob("*"))}
+        changed = {x: to for x, to in made.items() if x.is_file() and not _is_same(x, to)}
+        for destination in changed.values():
+            check_writable(destination)
+        for file, destination in changed.items():
+            with whole_file(destination) as target:
+                shutil.copy(file, target)
+
+
+def _is_same(made: Path, there: Path) -> bool:
+    """An input that comes out as it went in, as a build's own model does, may stay."""
+    guard = _guard.get()
+    return bool(guard and guard.role(there)) and made.read_bytes() == there.read_bytes()

@@ -10,6 +10,7 @@ import typer
 
 from ictus.cli.options import option
 from ictus.errors import InputError
+from ictus.files import guarded_inputs
 
 if TYPE_CHECKING:
     from ictus.eeg import Dataset, Recording
@@ -86,22 +87,15 @@ class ReadOptions:
 
         return find_records(paths, **vars(self.settings()))
 
-    def feed(self, model: "Model", path: Path, outputs: Iterable[Path | None] = ()) -> "Feed":
-        """Refuses outputs that would replace the recording's files or its labels."""
+    def open(self, path: Path, *, needs_labels: bool = True) -> "Recording":
+        from ictus.eeg.recording import Recording
+
+        return Recording(path, self.settings(), needs_labels=needs_labels)
+
+    def feed(self, model: "Model", path: Path) -> "Feed":
         from ictus.run.feed import Feed
 
-        feed = Feed.open(model, path, self.settings())
-        if feed.recording:
-            spare_labels(feed.recording, outputs)
-        return feed
-
-
-def spare_labels(recording: "Recording", outputs: Iterable[Path | None]) -> None:
-    from ictus.files import refuse_overwriting
-
-    outputs = list(outputs)
-    refuse_overwriting(outputs, recording.label_files(), "the recording's label file")
-    refuse_overwriting(outputs, recording.files, "a part of the recording")
+        return Feed.open(model, path, self.settings())
 
 
 def _parse_columns(text: str) -> list[str] | dict[str, str]:
@@ -137,10 +131,22 @@ def refuse_models(data: Iterable[Path]) -> None:
 
 def load_fpga_model(path: Path) -> "Model":
     from ictus.golden import load_model
+    from ictus.golden.modelfile import is_model_file
 
     if is_reference_model(path):
         raise InputError(
             f"{path} is a reference model. Those run on the host only and do not fit the FPGA; "
             "train without --model for a detector that does"
         )
-    return load_model(path)
+    try:
+        return load_model(path)
+    except InputError:
+        if path.is_file() and not is_model_file(path):
+            models = (x for x in guarded_inputs() if is_reference_model(x) or is_model_file(x))
+            if other := next(models, None):
+                raise InputError(
+                    f"{path} is no model, but {other} is; put the model first"
+                ) from None
+            if path.suffix.lower() in (".edf", ".bdf"):
+                raise InputError(f"{path} is a recording; the first argument is a model") from None
+        raise

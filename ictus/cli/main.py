@@ -2,6 +2,7 @@
 
 import gc
 import importlib
+import io
 import pkgutil
 import sys
 import warnings
@@ -82,15 +83,20 @@ def make_app(arguments: list[str] | None = None) -> typer.Typer:
     return app
 
 
-def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
 def main(arguments: list[str] | None = None) -> None:
     arguments = sys.argv[1:] if arguments is None else arguments
+    shown: set[str] = set()
+
+    def show_once(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:  # a study reads a record in every fold
+            shown.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may be in any script
     with warnings.catch_warnings(), exit_on_error():
         warnings.simplefilter("default", IctusWarning)
-        warnings.showwarning = _show_warning
+        warnings.showwarning = show_once
         make_app(arguments)(arguments, prog_name="ictus")
 
 

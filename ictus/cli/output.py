@@ -73,10 +73,6 @@ class AlarmOutputs:
         float, option("--merge SECONDS", "Join alarms less than this far apart.", min=0)
     ] = 0
 
-    @property
-    def files(self) -> list[Path | None]:
-        return [self.output, self.trace]
-
     def write(self, events_tsv: str, trace: Mapping[str, Any]) -> None:
         """Both files appear, or neither."""
         from ictus.files import whole_file

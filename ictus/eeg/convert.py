@@ -165,8 +165,8 @@ class _Converter:
 class Conversion(_Converter):
     """A checked plan for a recording. Only `blocks` reads all of it."""
 
-    def __init__(self, *arguments: Any, keep_offset: bool, expected: Collection[Change]) -> None:
-        super().__init__(*arguments, expected=expected)
+    def __init__(self, *arguments: Any, keep_offset: bool) -> None:
+        super().__init__(*arguments)
         self.segments = self._segments()
         self.gaps = tuple((segment.start, segment.onset_s) for segment in self.segments[1:])
         self.steps = self.segments[-1].stop

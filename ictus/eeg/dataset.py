@@ -4,7 +4,7 @@ import filecmp
 import os
 import re
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
@@ -45,6 +45,7 @@ class Record:
         companions: The absolute paths of the other files that its format needs, such as an .eeg
             file.
         expected: The conversions that are no cause for a warning, as in `Recording.expecting`.
+        doubts: The texts that leave it unlabelled, as in `Recording.doubts`.
     """
 
     path: Path
@@ -60,6 +61,7 @@ class Record:
     label_texts: tuple[LabelText, ...] = field(default=(), repr=False, compare=False)
     companions: tuple[Path, ...] = field(default=(), repr=False, compare=False)
     expected: tuple[Change, ...] = field(default=(), repr=False, compare=False)
+    doubts: Mapping[str, str | None] = field(default_factory=dict, repr=False, compare=False)
 
     @property
     def files(self) -> tuple[Path, ...]:
@@ -158,7 +160,7 @@ def _check_labels(labels: LabelsFrom, candidates: list[Path], files: LabelFiles)
     if isinstance(labels, str | os.PathLike):
         path = Path(labels)
         candidates = [other for other in candidates if other.resolve() != path.resolve()]
-        if path.suffix.lower() not in (".seizures", ".edf", ".bdf"):
+        if path.suffix.lower() not in (".seizures", ".edf", ".bdf", ".lay"):
             table = files.parsed(path)
             column = file_column(table, candidates) if isinstance(table, EventTable) else None
             one_recording_only = isinstance(table, EventTable) and not column
@@ -233,6 +235,7 @@ def _open(path: Path, settings: Settings, files: LabelFiles) -> _Found:
         recording.unsettled,
         recording.label_texts,
         recording.files[1:],
+        doubts=recording.doubts,
     )
     started = (source.date, source.clock_s) if source.date and source.clock_s is not None else None
     given = labels.spans if labels and labels.origin == str(settings.labels) else ()

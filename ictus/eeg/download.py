@@ -1,5 +1,6 @@
 """Files and parts of files over HTTP, with resume, retries and a checksum."""
 
+import email.utils
 import hashlib
 import http.client
 import io
@@ -7,6 +8,7 @@ import re
 import time
 import urllib.error
 import urllib.request
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +16,14 @@ from typing import BinaryIO, TypeVar
 from urllib.parse import quote, urlsplit
 
 from ictus import __version__
-from ictus.errors import CheckFailed, InputError, ToolError
+from ictus.errors import CheckFailed, IctusWarning, InputError, ToolError
 
 MAX_FILE_BYTES = 1 << 30
 MAX_LIST_BYTES = 8 << 20
 FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 30
+LONGEST_WAIT_S = 600
+_ABSENT = (404, 410)
 _CHUNK = 1 << 16
 _PASSING = (408, 425, 429)
 
@@ -32,10 +36,16 @@ class _Retry(Exception):
     def __init__(self, reason: str, *, advanced: bool = False, wrong_bytes: bool = False) -> None:
         super().__init__(reason)
         self.advanced, self.wrong_bytes = advanced, wrong_bytes
+        self.wait_s = 0.0
+        """As long as the server asks."""
 
 
 class NotThere(ToolError):
-    """The server has no such file, or refuses it."""
+    """The server has no such file."""
+
+
+class Busy(ToolError):
+    """The server has asked us to stay away, so no other file is asked for either."""
 
 
 class NoRanges(ToolError):
@@ -88,7 +98,8 @@ class Mirror:
             try:
                 self._transfer(name, buffer, MAX_LIST_BYTES, lambda share: None)
             except _Retry as failure:
-                raise _Retry(str(failure)) from failure  # nothing is kept, so nothing advanced
+                failure.advanced = False  # nothing is kept
+                raise
             if problem := check(buffer.getvalue()):
                 raise _Retry(problem)
             return buffer.getvalue()
@@ -156,10 +167,17 @@ class Mirror:
                 return attempt()
             except _Retry as failure:
                 failures += not failure.advanced
+                if failure.wait_s and (failures > self.retries or failure.wait_s > LONGEST_WAIT_S):
+                    wait = f"and asks for a pause of {failure.wait_s:.0f} s"
+                    raise Busy(f"{self.url}/{name}: {failure}, {wait}") from failure
                 if failures > self.retries:
                     error = CheckFailed if failure.wrong_bytes else ToolError
                     raise error(f"{self.url}/{name}: {failure}") from failure
-                if not failure.advanced:
+                if failure.wait_s:
+                    message = f"{self.url} is busy; waiting {failure.wait_s:.0f} s, as it asks"
+                    warnings.warn(message, IctusWarning, stacklevel=2)
+                    time.sleep(failure.wait_s)
+                elif not failure.advanced:
                     time.sleep(min(FIRST_PAUSE_S * 2 ** min(failures - 1, 10), _LONGEST_PAUSE_S))
 
     def _transfer(
@@ -206,11 +224,25 @@ class Mirror:
                 return None
             reason = f"the server answered {error.code} {http.client.responses.get(error.code, '')}"
             if error.code < 500 and error.code not in _PASSING:
-                raise NotThere(f"{self.url}/{name}: {reason}") from error
-            raise _Retry(reason) from error
+                kind = NotThere if error.code in _ABSENT else ToolError
+                raise kind(f"{self.url}/{name}: {reason}") from error
+            retry = _Retry(reason)
+            retry.wait_s = _seconds_asked(error.headers.get("Retry-After", ""))
+            raise retry from error
         except (OSError, ValueError, http.client.HTTPException) as error:
             raise _Retry(f"no answer ({getattr(error, 'reason', error)})") from error
         return response
+
+
+def _seconds_asked(retry_after: str) -> float:
+    """The header holds seconds, or a date."""
+    if retry_after.strip().isdecimal():
+        return float(retry_after)
+    date = email.utils.parsedate_tz(retry_after)
+    try:
+        return max(0.0, email.utils.mktime_tz(date) - time.time()) if date else 0.0
+    except (OverflowError, ValueError):
+        return 0.0
 
 
 def _extent(response: http.client.HTTPResponse) -> tuple[int, int | None]:

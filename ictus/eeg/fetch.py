@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ictus.eeg.download import Mirror, NoRanges, NotThere, sha256
+from ictus.eeg.download import Busy, Mirror, NoRanges, NotThere, sha256
 from ictus.eeg.excerpts import HEAD_BYTES, PROVENANCE, Excerpt, cut_list, text_files
 from ictus.eeg.labels.chbmit import read_summary, summary_spans
 from ictus.eeg.labels.files import MAX_MEGABYTES
@@ -24,6 +24,9 @@ from ictus.progress import progress
 
 CHBMIT_URL = "https://physionet.org/files/chbmit/1.0.0"
 EEGMMIDB_URL = "https://physionet.org/files/eegmmidb/1.0.0"
+S3_URL = "https://physionet-open.s3.amazonaws.com/{database}/1.0.0"
+"""PhysioNet's own public copy."""
+NOT_TRIED = "not tried, since the server keeps failing"
 SUMS = "SHA256SUMS.txt"
 SEIZURE_LIST = "RECORDS-WITH-SEIZURES"
 PUBLISHED_SUMS = "bc1b38ddbe5fac5f56f3455777792d48698d8adbb3b19fec7baa4ee31dd2bfce"
@@ -31,6 +34,8 @@ PUBLISHED_SUMS = "bc1b38ddbe5fac5f56f3455777792d48698d8adbb3b19fec7baa4ee31dd2bf
 _LARGEST_EXCERPT_BYTES = 8 << 20
 _EEGMMIDB_RUNS = range(1, 15)
 _FAILURES_IN_A_ROW = 3
+_ABSENT_IN_A_ROW = 20
+"""A mirror may lack some files."""
 _SUM_LINE = re.compile(r"([0-9a-fA-F]{64}) [ *]?(?:\./)?(.+)")
 _SAFE_NAME = re.compile(r"(\w[\w+.-]{0,100}/)?\w[\w+.-]{0,100}", re.ASCII)
 
@@ -53,7 +58,7 @@ class Fetched:
         kind = CheckFailed if all(isinstance(e, CheckFailed) for e in errors) else ToolError
         raise kind(
             f"{len(errors)} file(s) could not be fetched. {errors[0]}. "
-            "Run the command again to resume, or name another mirror with --url"
+            "Run the command again to resume, or name another mirror with --url, such as --url s3"
         )
 
 
@@ -194,6 +199,7 @@ class _Run:
     sums: dict[str, str]
     result: Fetched
     failures_in_a_row: int = 0
+    absent_in_a_row: int = 0
 
     def fetch_patient(self, patient: str, everything: bool) -> None:
         names = sorted(name for name in self.sums if name.startswith(f"{patient}/"))
@@ -245,17 +251,20 @@ class _Run:
 
     def _attempt(self, name: str, work: Callable[[], None]) -> bool:
         """Enter in the result how it went."""
-        if self.failures_in_a_row >= _FAILURES_IN_A_ROW:
-            self.result.failed[name] = ToolError("not tried, since the server keeps failing")
+        if self.failures_in_a_row >= _FAILURES_IN_A_ROW or self.absent_in_a_row >= _ABSENT_IN_A_ROW:
+            self.result.failed[name] = ToolError(NOT_TRIED)
             return False
         try:
             work()
         except (ToolError, CheckFailed) as error:
             self.result.failed[name] = error
-            self.failures_in_a_row += not isinstance(error, NotThere)
+            if isinstance(error, NotThere):
+                self.absent_in_a_row += 1
+            else:
+                self.failures_in_a_row += _FAILURES_IN_A_ROW if isinstance(error, Busy) else 1
             return False
         self.result.downloaded.append(name)
-        self.failures_in_a_row = 0
+        self.failures_in_a_row = self.absent_in_a_row = 0
         return True
 
     def _whole(self, name: str, report: Callable[[float], None]) -> Path:

@@ -16,6 +16,7 @@ from filelock import FileLock
 from ictus.cache import cache_root, fingerprint
 from ictus.eeg.convert import Conversion, gather
 from ictus.eeg.dataset import Record
+from ictus.eeg.notes import naming
 from ictus.eeg.signals.source import Channel
 from ictus.eeg.stream import Stream
 from ictus.errors import IctusWarning
@@ -105,6 +106,9 @@ def read_stream(
     # In two steps, since most ways of asking come to the same samples.
     asked = wanted, rate_hz, microvolts_per_count, keep_offset
     plan = remember(record, asked, lambda: conversion().plan)
-    samples = remember(record, plan, lambda: gather(conversion().blocks(), plan.steps, len(wanted)))
+    with naming(str(record.path)):
+        samples = remember(
+            record, plan, lambda: gather(conversion().blocks(), plan.steps, len(wanted))
+        )
     scales = plan.rate_hz, plan.microvolts_per_count
     return Stream(record.name, samples, wanted, *scales, record.seizures, plan.gaps)

@@ -59,7 +59,7 @@ def _walk(root: Path, unreadable: Callable[[OSError], None]) -> Iterator[Path]:
             folders.clear()
             continue
         seen.add(real)
-        ignored = _LITTER + _BIDS_EXTRAS * ("dataset_description.json" in names)
+        ignored = (*_LITTER, *_BIDS_EXTRAS) if "dataset_description.json" in names else _LITTER
         folders[:] = sorted(name for name in folders if name[0] != "." and name not in ignored)
         yield from (Path(folder, name) for name in sorted(names) if name[0] != ".")
 

@@ -12,13 +12,14 @@ from ictus.eeg.labels.files import LabelFiles
 from ictus.eeg.labels.find import LabelSearch, LabelsFrom, label_files_beside
 from ictus.eeg.labels.meanings import Glossary, LabelText, MeaningsFrom, load_meanings
 from ictus.eeg.labels.spans import Labels, Unsettled
-from ictus.eeg.notes import Notes, naming
+from ictus.eeg.notes import LabelWarning, Notes, naming
 from ictus.eeg.signals.companions import main_file
 from ictus.eeg.signals.formats import open_source, recording_name
 from ictus.eeg.signals.source import Channel, Source
 from ictus.eeg.stream import Interval, Stream
 from ictus.eeg.units import check_unit, microvolts_per
 from ictus.errors import InputError
+from ictus.files import may_overwrite, protect
 
 Columns = Sequence[str] | Mapping[str, str] | Mapping[int, str]
 
@@ -78,21 +79,27 @@ class Recording:
         """Whether it is unlabelled because it may have a seizure that cannot be placed."""
         self._glossary = glossary = Glossary(load_meanings(settings.meanings or {}))
         rate_hz = None if settings.rate_hz is None else float(settings.rate_hz)
+        self._label_files = files or LabelFiles()
+        protect([self.path] if self.path else ())
         with naming(notes.about):
             self.source: Source = open_source(self.path or given, rate_hz, notes)
+            protect(self.files, "a part of the recording")
             self.channels = described(self.source.channels, settings, notes)
-            search = LabelSearch(self.path, self.source, glossary, notes, files or LabelFiles())
+            search = LabelSearch(self.path, self.source, glossary, notes, self._label_files)
             try:
                 self.labels = search.labels(settings.labels)
             except Unsettled as doubt:
                 self.unsettled = True
                 for reason in doubt.args:
-                    notes.warn(reason)
+                    notes.warn(reason, LabelWarning)
             except (InputError, OSError) as error:
                 if needs_labels or settings.labels is not None:
                     raise
                 self.unsettled = True
                 notes.warn(f"taken as unlabelled: {error}")
+            finally:
+                if may_overwrite():
+                    protect(self.label_files(), "the recording's label file")
         notes.silent = False
 
     def __repr__(self) -> str:
@@ -119,6 +126,11 @@ class Recording:
         return self._glossary.texts
 
     @property
+    def doubts(self) -> dict[str, str | None]:
+        """The texts that leave it unlabelled, each with its likely meaning if there is one."""
+        return self._glossary.doubts
+
+    @property
     def files(self) -> tuple[Path, ...]:
         """The absolute paths of its own file, and of any others that its format needs."""
         return self.source.files or ((self.path.absolute(),) if self.path else ())
@@ -130,7 +142,7 @@ class Recording:
 
     def label_files(self) -> list[Path]:
         """The label files beside it, less an events file that a better one outranks."""
-        beside = label_files_beside(self.path, LabelFiles()) if self.path else ()
+        beside = label_files_beside(self.path, self._label_files) if self.path else ()
         used = self.labels.origin if self.labels else None
         return [
             path
@@ -174,8 +186,8 @@ class Recording:
                 rate_hz,
                 microvolts_per_count,
                 self._notes,
+                self._expected,
                 keep_offset=keep_offset,
-                expected=self._expected,
             )
 
     def stream(
@@ -203,9 +215,11 @@ class Recording:
                 above 250 uV and above twice its interquartile range in five 8 s probes.
         """
         conversion = self.convert(channels, rate_hz, microvolts_per_count, keep_offset=keep_offset)
+        with naming(self._notes.about):
+            samples = gather(conversion.blocks(), conversion.steps, len(conversion.channels))
         return Stream(
             self.name,
-            gather(conversion.blocks(), conversion.steps, len(conversion.channels)),
+            samples,
             conversion.channels,
             conversion.rate_hz,
             conversion.microvolts_per_count,

@@ -1,5 +1,6 @@
 """Tables of input for imported networks: spikes, or real values."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,10 @@ from ictus.eeg.notes import Notes, naming
 from ictus.eeg.signals.arrays import load_arrays
 from ictus.eeg.signals.delimited import headings_of, is_timing
 from ictus.eeg.signals.formats import NUMPY_SUFFIXES, check_file
-from ictus.eeg.signals.grid import MAX_MEGABYTES, read_grid
-from ictus.eeg.text import read_lines
+from ictus.eeg.signals.grid import read_grid, read_table_lines
 from ictus.errors import InputError
 
+_TRUE, _FALSE = re.compile("(?i)true"), re.compile("(?i)false")
 NOT_SPIKES = (
     "expected 0 or 1. If the network was trained on such values, import it again with some of them "
     "as its spikes (--spikes). For values from 0 to 1, `classify` and `detect` also take "
@@ -43,14 +44,14 @@ def read_spikes(path: Path, inputs: int, *, real: bool = False) -> NDArray[Any]:
             step, column = divmod(int(wrong.argmax()), inputs)
             raise InputError(
                 f"row {step + 1}, input {column + 1} holds {table[step, column]}; "
-                + ("expected a finite number" if real else NOT_SPIKES)
+                + (NOT_SPIKES if np.isfinite(table[step, column]) else "expected a finite number")
             )
         return np.array(table, np.float64 if real else np.int16, order="C")
 
 
 def _from_text(path: Path, inputs: int) -> NDArray[Any]:
-    lines = read_lines(path, MAX_MEGABYTES)
-    truths = [line.lower().replace("true", "1").replace("false", "0") for line in lines]
+    lines = read_table_lines(path)
+    truths = [_TRUE.sub("1", _FALSE.sub("0", line)) for line in lines]
     grid = read_grid(truths, Notes(str(path)))
     columns, headings = grid.numeric_columns(), headings_of(grid)
     if headings and len(columns) > inputs:

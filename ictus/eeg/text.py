@@ -15,6 +15,7 @@ DELIMITERS = ("\t", ";", ",", "|", " ")
 CODE_PAGES = ("cp1250", "cp1251", "cp850", "mac_roman", "gbk", "cp932", "cp949")
 """Those besides Windows-1252 that files are met in. A file does not say which it has."""
 
+_BLOCK_BYTES = 1 << 22
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,6 +30,11 @@ _PUNCTUATION = {
     '"': re.compile("[\u201c-\u201e]"),
 }
 _PLAIN = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
+_ERROR_CELL = re.compile(
+    r'[\s"]*#((?i:n/a|nv\b|n/d|n/b|i/t|н/д)|[^\sa-z,;|]+[!?]|#{3,}[,;\t]'
+    r'|[^\s\da-z,;|]+"?([,;\t|] ?[-+.\d][-+.\deE]*)+\s*$)'
+)
+"""In any language: capitals with a mark behind them, or with numbers alone in the other cells."""
 _MISSING = frozenset(("", "-", "--", "n/a", "na", "nan", "#n/a", "none", "null"))
 
 
@@ -104,7 +110,15 @@ def read_lines(path: Path, max_megabytes: int) -> list[str]:
     """The last entry is empty if the file ends with a line break."""
     if path.stat().st_size > max_megabytes << 20:
         raise InputError(f"larger than the {max_megabytes} MB that such a text file may have")
-    return split_lines(decode(path.read_bytes()))
+    content = path.read_bytes()
+    # Decoding makes several copies, at up to four bytes a letter, so it takes a block at a time.
+    block = _BLOCK_BYTES if _encoding(content) == "utf-8" else len(content)
+    lines, start = [""], 0
+    while start < len(content):
+        stop = content.find(b"\n", start + block) + 1 or len(content)
+        lines[-1:] = split_lines(decode(content[start:stop]))
+        start = stop
+    return lines
 
 
 def first_lines(path: Path) -> list[str]:
@@ -132,7 +146,7 @@ def cells(line: str, delimiter: str) -> list[str]:
 
 def is_comment(line: str) -> bool:
     """Not a row that opens with a spreadsheet's error, such as #DIV/0!, or with a number, #1."""
-    return bool(re.match(r'[\s"]*(%|//|```|#(?!\d|N/A|[A-Z/0]+[!?]|#{3,}[,;\t]))', line))
+    return bool(re.match(r'[\s"]*(%|//|```|#(?!\d))', line)) and not _ERROR_CELL.match(line)
 
 
 def is_missing(cell: str) -> bool:

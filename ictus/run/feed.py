@@ -10,6 +10,7 @@ import numpy as np
 from ictus.eeg import Record, Recording, Stream, find_records
 from ictus.eeg.convert import gather
 from ictus.eeg.kept import read_stream
+from ictus.eeg.notes import naming
 from ictus.eeg.recording import Settings
 from ictus.eeg.spikes import read_spikes
 from ictus.errors import IctusWarning, InputError
@@ -59,7 +60,8 @@ class Feed:
 
     def read(self) -> Stream:
         """Take all of it into memory, so that a fault in it shows before a long run."""
-        samples = gather(self.parts(), len(self.timeline.samples), len(self.model.channels))
+        with naming(self._about):
+            samples = gather(self.parts(), len(self.timeline.samples), len(self.model.channels))
         self.timeline, self._conversion = replace(self.timeline, samples=samples), None
         return self.timeline
 

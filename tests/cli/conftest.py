@@ -26,6 +26,11 @@ class Handler(BaseHTTPRequestHandler):
         content = self.sums() if name == "SHA256SUMS.txt" else server.files.get(name)
         if fault == "silence":
             return
+        if isinstance(fault, tuple):  # a status, and its Retry-After
+            self.send_response(fault[0])
+            self.send_header("Retry-After", fault[1])
+            self.end_headers()
+            return
         if content is None or isinstance(fault, int) or int(first) >= len(content):
             self.send_error(fault or (404 if content is None else 416))
             return
@@ -73,6 +78,7 @@ def mirror(monkeypatch):
         server.habit, server.url = None, f"http://127.0.0.1:{server.server_port}/db/"
         monkeypatch.setattr(fetch, "CHBMIT_URL", server.url)
         monkeypatch.setattr(fetch, "EEGMMIDB_URL", server.url)
+        monkeypatch.setattr(fetch, "S3_URL", server.url.replace("/db/", "/moved/"))
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         yield server
         server.shutdown()

@@ -152,3 +152,35 @@ def test_chbmit_goes_into_a_folder_of_its_name(run, ictus, tmp_path, monkeypatch
     monkeypatch.chdir(tmp_path)
     assert ictus("fetch", "chbmit", "chb01").status == 0
     assert sorted(held(tmp_path / "chbmit")) == WANTED
+
+
+@pytest.fixture
+def many(ictus, mirror, tmp_path, monkeypatch):
+    """Fetch 30 files that all get one answer. Gives the outcome, their requests and the pauses."""
+    pauses = []
+    monkeypatch.setattr("ictus.eeg.download.time.sleep", pauses.append)
+    mirror.files = {f"S{n:03}/S{n:03}R01.edf": b"x" for n in range(1, 31)}
+
+    def run(*answers, flags=()):
+        mirror.faults = {name: list(answers) for name in mirror.files}
+        outcome = ictus("fetch", "eegmmidb", "-o", tmp_path, *flags)
+        return outcome, len(mirror.requests) - 1, [pause for pause in pauses if pause >= 1]
+
+    return run
+
+
+@pytest.mark.parametrize(("status", "asked"), [(403, 3), (401, 3), (404, 20)])
+def test_a_few_refusals_in_a_row_end_it(many, status, asked):
+    outcome, requests, _ = many(status)
+    assert (outcome.status, requests, "--url s3" in outcome.err) == (3, asked, True)
+    assert f"{30 - asked} more file(s) were not tried" in outcome.out
+
+
+def test_it_waits_as_long_as_the_server_asks(many):
+    outcome, _, pauses = many((429, "60"), flags=("S001", "--url", "s3"))
+    assert (outcome.status, pauses, "waiting 60 s" in outcome.err) == (0, [60], True)
+
+
+def test_it_does_not_wait_for_days_or_ask_for_another_file_meanwhile(many):
+    outcome, requests, pauses = many((503, "Fri, 31 Dec 2999 23:59:59 GMT"))
+    assert (outcome.status, requests, pauses, "asks for a pause" in outcome.err) == (3, 1, [], True)

@@ -1,5 +1,6 @@
 """Free texts: what each means, how markers pair, and how a user settles the rest."""
 
+import os
 import pickle
 import re
 import shlex
@@ -116,6 +117,13 @@ READ = {
     ),
     "denials": ([(8 * i, 5, text) for i, text in enumerate([*DENIALS, ROUTINE[0]])], None),
     "background": ([(0, 120, "bckg")], ()),
+    "a trigger code": (at(20, "sz on", 30, "Event/254", 50, "end", 90, "Event/7"), ONE),
+    "status lines": (
+        [(1, 110, "@SeizuresProcessed(P14) v=1"), (20, 30, "sz"), (80, 0, "Seizure detection on")],
+        ONE,
+    ),
+    "another thing's end": (at(20, "sz on", 25, "HV on", 30, "HV off", 50, "sz off"), ONE),
+    "the clinical end": (at(20, "sz onset", 40, "clinical sz end", 50, "sz end"), ONE),
 }
 UNSETTLED = {
     "one end": (at(5, "Seizure 1", 90, "Seizure 2", 110, "Seizure end"), "'Seizure 1' at 5 s"),
@@ -156,6 +164,114 @@ def test_what_is_assumed_is_a_warning(annotated, read):
     recording, warned = read(annotated([(20, 30, "sz onset"), (70, 9, "Typ B")]))
     assert recording.seizures == ONE
     assert "took the duration" in warned and "'Typ B' at 70 s is unknown" in warned
+
+
+@pytest.mark.parametrize(
+    ("notes", "warning"),
+    [
+        (at(20, "sz onset", 30, "GTC", 50, "sz end"), "'GTC' at 30 s for a part"),
+        ([*at(20, "sz onset", 50, "sz end"), (30, 20, "GTC")], "joined them"),
+        (
+            at(20, "EEG sz on", 25, "clinical sz on", 40, "focal sz off", 50, "EEG sz off"),
+            "'clinical sz on' at 25 s for a part",
+        ),
+        (at(20, "sz onset", 30, "OVER", 50, "end"), "'OVER' at 30 s may be the end"),
+        (at(20, "sz", 30, "generalized off", 50, "offset"), "off' at 30 s may be the end"),
+        (at(20, "sz on", 30, "postictal", 50, "sz off"), "'postictal' at 30 s may be the end"),
+    ],
+)
+def test_a_further_mark_inside_a_seizure_belongs_to_it_and_is_named(
+    annotated, read, notes, warning
+):
+    recording, warned = read(annotated(notes))
+    assert recording.seizures == ONE and warning in warned
+
+
+@pytest.mark.parametrize(
+    ("notes", "cures"),
+    [
+        (at(20, "EEG onset", 50, "offset"), {"EEG onset": "onset", "offset": "end"}),
+        (
+            at(20, "X ELECTROGRAPHIC ONSET", 35, "jerking", 50, "X ELECTROGRAPHIC END"),
+            {"X ELECTROGRAPHIC ONSET": "onset", "X ELECTROGRAPHIC END": "end"},
+        ),
+        (at(20, "SZ EVENT # (EEG SZ)", 50, "sz end"), {"SZ EVENT # (EEG SZ)": "onset"}),
+        (at(20, "sz onset", 30, "AD1-4", 50, "end"), {"end": "end"}),
+        ([(20, 30, "Seizure in bed")], {"Seizure in bed": "seizure"}),
+        ([(20, 30, "Seizure"), (90, 9, "possible sz")], {"possible sz": "nothing"}),
+    ],
+)
+def test_the_likely_meaning_is_offered_and_cures(annotated, read, notes, cures):
+    assert offered(read(annotated(notes))[1]) == cures
+    assert read(annotated(notes), meanings=cures)[0].seizures == ONE
+
+
+@pytest.mark.parametrize(
+    "notes",
+    [
+        at(20, "sz onset"),
+        at(20, "sz onset", 60, "sz onset", 90, "sz end"),
+        at(10, "HV start", 20, "sz onset", 50, "stop"),
+        [(20, 30, "Seizure"), (21, None, "not a seizure")],
+    ],
+)
+def test_no_meaning_is_offered_that_would_drop_or_invent_a_seizure(annotated, read, notes):
+    recording, warned = read(annotated(notes))
+    assert (recording.unsettled, offered(warned), "--labels" in warned) == (True, {}, True)
+
+
+def offered(warnings):
+    options = (shlex.split(found)[0] for found in re.findall(r"--meaning (.*) \(or", warnings))
+    return dict(option.rsplit("=", 1) for option in options)
+
+
+@st.composite
+def seizures_in_any_words(draw):
+    """Marks that are plain, bare, prefixed, doubled or missing, among notes that mark nothing."""
+    onsets = [
+        *ONSETS[:6],
+        "EEG onset",
+        "onset",
+        "X ELECTROGRAPHIC ONSET",
+        "Z sz start",
+        "SZ EVENT #",
+    ]
+    ends = [*ENDS[:6], "offset", "end", "X ELECTROGRAPHIC END", "Z sz end", None]
+    truth, notes = [], []
+    for start in sorted(draw(st.sets(st.sampled_from(range(100, 3000, 500)), min_size=1))):
+        truth.append((start, start + 60))
+        if draw(st.booleans()):
+            notes.append((start, 60, draw(st.sampled_from(["Seizure", "X Seizure", "GTC in bed"]))))
+            continue
+        end = draw(st.sampled_from(ends))
+        # Nothing shows that a lone text without an edge in it is an onset.
+        notes.append(
+            (start, None, draw(st.sampled_from(onsets[: -1 if end in (None, "end") else None])))
+        )
+        if end:
+            notes.append((start + 60, None, end))
+        if second := draw(st.sampled_from([None, "GTC", "clinical onset", "jerking stops", "AD1"])):
+            notes.append((start + 30, None, second))
+    others = [*ROUTINE[:8], "sz?", "r/o seizure", "@SeizureDetected", "aura", "Event/12", "PNES"]
+    notes += draw(st.lists(st.tuples(st.integers(0, 3000), st.none(), st.sampled_from(others))))
+    return truth, notes
+
+
+@settings(max_examples=5 * int(os.environ.get("ICTUS_EXAMPLES", 60)), derandomize=True)
+@given(seizures_in_any_words())
+def test_pasting_every_cure_never_gives_a_wrong_seizure_in_silence(drawn):
+    (truth, written), meanings = drawn, {}
+    while True:
+        notes, glossary = Notes("", silent=True), Glossary(load_meanings(meanings))
+        try:
+            spans = annotated_spans(map(Annotation._make, written), 3100, glossary, notes)
+            break
+        except Unsettled as doubt:
+            if not (cures := offered("\n".join(doubt.args))):
+                return
+            assert not cures.keys() & meanings.keys()
+            meanings |= cures
+    assert sorted(span[:2] for span in spans or ()) == truth or notes.lines
 
 
 def test_time_stamps_without_a_zero_byte_between_them(annotated, read):
@@ -211,7 +327,7 @@ def test_the_warning_shows_an_option_that_settles_it(annotated, read, text):
     (option,) = shlex.split(re.search(r"--meaning (.*) \(or", warned)[1])
     assert warned.isprintable()
     for meaning, seizures in (("nothing", ONE), ("seizure", (*ONE, (70, 79)))):
-        recording, warned = read(path, meanings={option.removesuffix("=nothing"): meaning})
+        recording, warned = read(path, meanings={option.rpartition("=")[0]: meaning})
         assert (recording.seizures, warned) == (seizures, "")
 
 

@@ -1,5 +1,6 @@
 """Whatever is done to a file, each parser gives a result or a clear error."""
 
+import contextlib
 import io
 import os
 import warnings
@@ -10,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ictus.eeg import read_recording
+from ictus.eeg import read_recording, text
 from ictus.eeg.quality import check_quality
 from ictus.eeg.spikes import read_spikes
 from ictus.errors import IctusWarning, InputError
@@ -167,3 +168,107 @@ def test_spike_tables(folder, edits):
         assert set(read_spikes(path, 3).ravel()) <= {0, 1}
 
     result_or_clear_error(folder / "s.csv", damage(b"a,b,c\n" + b"0,1,1\n1,0,0\n" * 3, edits), use)
+
+
+def intact(signal, whole, track_first):
+    rng, notes = np.random.default_rng(0), [(2, 3, "seizure"), (7.5, 2, "seizure")]
+    made = [
+        signal(rng.normal(0, 20, 2560), 256, label=label, physical_range=(-800, 800))
+        for label in ("F7", "T7")
+    ]
+    edf = whole(made, annotations=[edfio.EdfAnnotation(*note) for note in notes])
+    if track_first:
+        edf._signals = edf._signals[::-1]
+    return edf.to_bytes()
+
+
+INTACT = [
+    intact(*kind, track_first)
+    for kind in ((edfio.EdfSignal, edfio.Edf), (edfio.BdfSignal, edfio.Bdf))
+    for track_first in (False, True)
+]
+LINE_ENDS = [(b"\n", b"\r\n"), (b"\r\n", b"\n"), (b"\n", b"\r"), (b"\r", b"\n")]
+
+
+@st.composite
+def mishandled(draw):
+    content = whole = draw(st.sampled_from(INTACT))
+    at, size = draw(st.integers(1024, len(whole) - 1)), draw(st.integers(1, 3000))
+    kind = draw(st.sampled_from(["lost", "added", "line ends"]))
+    if kind == "line ends":
+        content = whole.replace(*draw(st.sampled_from(LINE_ENDS)))
+    elif kind == "lost":
+        content = whole[:at] + whole[at + size :]
+    else:
+        content = whole[:at] + draw(st.binary(min_size=1, max_size=4)) * size + whole[at:]
+    # Cutting it back hides all but what befell the last record, which no later stamp can show.
+    if draw(st.booleans()) and (kind == "line ends" or at < len(whole) * 0.88):
+        content = content.ljust(len(whole), b"\0")[: len(whole)]
+    return whole, content
+
+
+@settings(max_examples=4 * EXAMPLES, derandomize=True)
+@given(mishandled())
+def test_lost_or_added_bytes_never_give_wrong_samples_or_labels_in_silence(folder, read, files):
+    def content(given):
+        (folder / "copy.edf").write_bytes(given)
+        recording, warned = read(folder / "copy.edf")
+        samples = recording.source.read([0, 1], 0, round(recording.duration_s * 256))
+        return warned or (np.array(samples).tolist(), recording.seizures)
+
+    right = content(files[0])
+    assert right[1] == ((2, 5), (7.5, 9.5))
+    with contextlib.suppress(InputError):
+        found = content(files[1])
+        assert isinstance(found, str) or found == right
+
+
+@pytest.mark.parametrize("plus", [True, False])
+def test_a_copy_as_text_is_refused_even_without_time_stamps(tmp_path, write_edf, plus):
+    path = write_edf(tmp_path / "a.edf", seconds=60, annotations=[] if plus else None)
+    whole = path.read_bytes()
+    path.write_bytes(whole.replace(b"\n", b"\r\n")[: len(whole)])
+    with pytest.raises(InputError, match=r"damaged.*as a binary file"):
+        read_recording(path)
+
+
+def test_a_shift_is_refused_at_its_record(tmp_path):
+    whole = INTACT[0]
+    (tmp_path / "a.edf").write_bytes(whole[:5000] + b"\7\7" + whole[5000:-2])
+    with pytest.raises(InputError, match="data record 4 does not start with its time stamp"):
+        read_recording(tmp_path / "a.edf")
+
+
+@pytest.mark.parametrize("cell", ["#N/A", "#n/a", "#NV", "#DIV/0!", "#¡VALOR!", "#GETTING_DATA"])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_not_dropped(tmp_path, cell):
+    (tmp_path / "s.csv").write_text(f"a,b,c\n1,0,1\n0,1,1\n{cell},1,1\n1,1,0\n0,0,1\n", "utf-8")
+    with pytest.raises(InputError, match="row 3, input 1"):
+        read_spikes(tmp_path / "s.csv", 3)
+
+
+@pytest.mark.parametrize(("limit", "words"), [("MAX_ROWS", "10 rows"), ("MAX_CELLS", "10 cells")])
+def test_too_large_a_table_is_refused_with_a_cure(tmp_path, monkeypatch, limit, words):
+    monkeypatch.setattr(f"ictus.eeg.signals.grid.{limit}", 10)
+    (tmp_path / "a.csv").write_text("1,2\n" * 300)
+    with pytest.raises(InputError, match=f"{words}; save it as NumPy"):
+        read_recording(tmp_path / "a.csv", rate_hz=1)
+
+
+def test_reading_in_blocks_gives_the_same_lines(tmp_path, monkeypatch):
+    (tmp_path / "a").write_bytes("\ufeffa (µV)\r\n1\r\r\n\n2\r3\n".encode() + b"\xe9\n4\0\0")
+    whole = text.read_lines(tmp_path / "a", 1)
+    monkeypatch.setattr(text, "_BLOCK_BYTES", 1)
+    assert (
+        text.read_lines(tmp_path / "a", 1) == whole == ["a (\u03bcV)", "1", "", "2", "3", "é", "4"]
+    )
+
+
+def test_a_flood_of_labels_gives_few_warnings_or_a_refusal(folder, read, monkeypatch):
+    recording, table = folder / "alone/rec.edf", folder / "many.csv"
+    table.write_text("start,end\n2,4\n" + "".join(f"{n},{n + 1}\n" for n in range(20, 900)))
+    found, warned = read(recording, labels=table)
+    assert (found.seizures, len(warned.splitlines())) == (((2, 4),), 21)
+    monkeypatch.setattr("ictus.eeg.labels.meanings.MAX_TEXTS", 50)
+    table.write_text("onset,duration,trial_type\n" + "".join(f"1,0,a{n}\n" for n in range(60)))
+    with pytest.raises(InputError, match="more than 50 different texts"):
+        read_recording(recording, labels=table)

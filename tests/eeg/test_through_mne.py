@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import loadmat, savemat
 
-from ictus.cli.inputs import spare_labels
 from ictus.eeg import find_records, read_recording
 from ictus.errors import InputError, ToolError
+from ictus.files import WouldOverwrite, guarding
 
 RATE, NAMES, SEIZURE = 200, ["F7", "CZ"], ((3, 7),)
 COUNTS = np.random.default_rng(0).integers(-2000, 2000, (10 * RATE, 2))
@@ -163,9 +163,9 @@ def test_brainvision_text_however_it_was_saved(tmp_path, encoding):
 
 
 def test_an_output_may_not_replace_a_companion(tmp_path):
-    recording = read_recording(export(tmp_path / "x.vhdr"))
-    with pytest.raises(InputError, match="a part of the recording"):
-        spare_labels(recording, [tmp_path / "x.eeg"])
+    path = export(tmp_path / "x.vhdr")
+    with guarding([], [tmp_path / "x.eeg"]), pytest.raises(WouldOverwrite, match="a part of the"):
+        read_recording(path)
 
 
 def test_renamed_files_and_a_lost_log_are_warnings(tmp_path, read):
@@ -209,3 +209,47 @@ def test_without_the_extra(tmp_path, monkeypatch, write_edf):
             use(path)
     write_edf(tmp_path / "y.edf")
     assert "'formats' extra" in find_records(tmp_path).skipped[0].reason
+
+
+def test_bytes_that_the_header_does_not_account_for(tmp_path, read):
+    path = nihon_kohden(tmp_path / "a.EEG")
+    whole = path.read_bytes()
+    path.write_bytes(whole + bytes(25_000))
+    assert "the rest was not read" in read(path)[1]
+    path.write_bytes(whole + bytes(90_000))
+    with pytest.raises(InputError, match=r"accounts for only.*export it as EDF"):
+        read_recording(path)
+
+
+def test_nihon_kohdens_comments_are_said_to_be_unread(tmp_path, read):
+    log = nihon_kohden(tmp_path / "a.EEG").with_suffix(".log")
+    log.write_bytes(log.read_bytes().replace(b"Fin crise", b"P_COMMENT"))
+    assert "1 comment(s), the first at 7 s" in read(tmp_path / "a.EEG")[1]
+
+
+@pytest.mark.parametrize(("later_s", "pieces"), [(36_004.2, 1), (39_604, 2)])
+def test_a_pause_in_persysts_sample_times_is_a_gap(tmp_path, read, later_s, pieces):
+    with persyst(tmp_path / "a.lay").open("a") as file:
+        file.write(f"[SampleTimes]\n0=36000\n{4 * RATE}={later_s}\n")
+    recording, warned = read(tmp_path / "a.lay")
+    assert (len(recording.source.stretches), bool(warned)) == (pieces, pieces > 1)
+
+
+def test_persyst_channels_that_have_no_name_can_be_named(tmp_path):
+    path = persyst(tmp_path / "a.lay")
+    path.write_bytes(path.read_bytes().replace(b"F7-Ref=1", b""))
+    assert [channel.label for channel in read_recording(path).channels] == ["column 1", "CZ"]
+    path.write_bytes(path.read_bytes().replace(b"[ChannelMap]\r\nCz-Ref=2", b""))
+    stream = read_recording(path, columns=NAMES).stream(NAMES, RATE, STEP)
+    assert np.array_equal(stream.samples, COUNTS) and stream.seizures == SEIZURE
+
+
+def test_a_persyst_layout_holds_the_comments_of_an_edf_file(tmp_path, write_edf):
+    edf, layout = write_edf(tmp_path / "a.edf"), tmp_path / "a.lay"
+    layout.write_text("[FileInfo]\nFile=a.edf\nFileType=EDF\n[Comments]\n3.0,4.0,0,65543,Seizure\n")
+    assert read_recording(layout).seizures == read_recording(edf).seizures == SEIZURE
+    assert len(find_records(tmp_path).records) == 1
+    other = layout.rename(tmp_path / "b.lay")
+    with pytest.raises(InputError, match=r"--labels \S*b.lay"):
+        read_recording(other)
+    assert read_recording(edf, labels=other).seizures == SEIZURE

@@ -13,7 +13,6 @@ from ictus.cli.inputs import ModelArgument, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, percent, print_json, print_table, write_arrays
 from ictus.errors import CheckFailed, InputError
-from ictus.files import refuse_overwriting
 
 if TYPE_CHECKING:
     from ictus.run.classify import Classification
@@ -64,7 +63,6 @@ def command(
     from ictus.run.detection import membrane_arrays
     from ictus.run.trials import read_trials, with_coding
 
-    refuse_overwriting([trace], [model, trials])
     if port is not None and engine is EngineName.rtl:
         raise InputError("--engine rtl and --port each name what runs the trials; give one")
     if port is None and (wire != WireOptions() or target != "link"):

@@ -10,12 +10,11 @@ from ictus.cli.inputs import (
     RecordingArgument,
     is_reference_model,
     load_fpga_model,
-    spare_labels,
 )
 from ictus.cli.options import option
 from ictus.cli.output import AlarmOutputs, JsonFlag, print_json, print_table, show_alarms
 from ictus.errors import InputError
-from ictus.files import refuse_overwriting, write_file
+from ictus.files import write_file
 
 _PICTURES = (".png", ".svg", ".pdf")
 
@@ -57,7 +56,6 @@ def command(
     """Run a detector on a recording, and list its alarms."""
     from ictus.eeg.events import events_tsv, merged
 
-    refuse_overwriting([*outputs.files, plot], [model, recording, reading.labels])
     if plot and plot.suffix.lower() not in _PICTURES:
         raise InputError(f"--plot {plot}: end the name with one of {', '.join(_PICTURES)}")
     if not is_reference_model(model):
@@ -67,7 +65,7 @@ def command(
     elif plot:
         raise InputError(f"--plot draws the FPGA's detector; `ictus score -o DIR` draws {model}")
     else:
-        result, trace = _run_reference(model, recording, reading, outputs)
+        result, trace = _run_reference(model, recording, reading)
     result["events"] = merged(result["events"], outputs.merge)
     event_type = "ied" if "discharges" in result else "sz"
     outputs.write(events_tsv(result["events"], result["duration_s"], event_type), trace)
@@ -92,7 +90,7 @@ def _run_fpga(
     detector = with_coding(load_fpga_model(model), coding)
     warn_of_classifier(detector)
     warn_of_alarms_without_eeg(detector, model)
-    feed = reading.feed(detector, path, [*outputs.files, plot])
+    feed = reading.feed(detector, path)
     if plot:
         from ictus.report.plots import plot_record
 
@@ -110,13 +108,11 @@ def _run_fpga(
 
 
 def _run_reference(
-    model: Path, path: Path, reading: ReadOptions, outputs: AlarmOutputs
+    model: Path, path: Path, reading: ReadOptions
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    from ictus.eeg.recording import Recording
     from ictus.zoo import detect_reference
 
-    recording = Recording(path, reading.settings(), needs_labels=False)
-    spare_labels(recording, outputs.files)
+    recording = reading.open(path, needs_labels=False)
     found, arrays = detect_reference(model, recording)
     known = {"duration_s": recording.duration_s, "seizures": recording.seizures}
     return {**known, **found, "notes": recording.notes}, arrays

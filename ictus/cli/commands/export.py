@@ -9,7 +9,7 @@ from ictus.cli.inputs import ModelArgument, ReadOptions, is_reference_model, loa
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.errors import InputError
-from ictus.files import refuse_overwriting
+from ictus.files import check_writable
 
 
 class Format(StrEnum):
@@ -54,7 +54,7 @@ def command(
     if dt is not None and kind is not Format.nir:
         raise InputError(f"--dt is for NIR, and the format is {kind}")
     if kind is not Format.verilog:
-        refuse_overwriting([output], [model])
+        check_writable(output)
     if kind is Format.onnx:
         if not is_reference_model(model):
             load_fpga_model(model)

@@ -28,7 +28,9 @@ def command(
     url: Annotated[
         str | None,
         option(
-            "--url --mirror URL", "A mirror's folder that holds SHA256SUMS.txt. Default: PhysioNet."
+            "--url --mirror URL",
+            "A mirror's folder that holds SHA256SUMS.txt, or s3 for PhysioNet's copy on Amazon S3, "
+            "which is often far faster. Default: PhysioNet.",
         ),
     ] = None,
     everything: Annotated[
@@ -70,10 +72,9 @@ def command(
         raise InputError(f"--runs {runs}: expected numbers such as 1,2,3, and only for eegmmidb")
     if excerpts and (everything or name != "chbmit"):
         raise InputError("--excerpts is only for chbmit, and does not go with --all")
-    mirror, output = (
-        Mirror(homes[name] if url is None else url, retries, timeout),
-        output or Path(name),
-    )
+    if url is None or url.lower() == "s3":
+        url = fetch.S3_URL.format(database=name) if url else homes[name]
+    mirror, output = Mirror(url, retries, timeout), output or Path(name)
     if excerpts:
         result = fetch.fetch_excerpts(output, patients or [], mirror)
     elif name == "chbmit":
@@ -89,5 +90,8 @@ def command(
             f"({result.received_bytes / 1e6:.1f} MB), {len(result.present)} already there"
         )
         for name, reason in failed.items():
-            print(f"failed: {name}: {reason}")
+            if reason != fetch.NOT_TRIED:
+                print(f"failed: {name}: {reason}")
+        if left := list(failed.values()).count(fetch.NOT_TRIED):
+            print(f"{left} more file(s) were {fetch.NOT_TRIED}")
     result.raise_failures()

@@ -11,7 +11,6 @@ import typer
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json
 from ictus.errors import InputError
-from ictus.files import refuse_overwriting
 
 
 class Rounding(StrEnum):
@@ -89,7 +88,6 @@ def command(
     from ictus.golden import InputCoding, model_to_json
     from ictus.run.trials import read_trials
 
-    refuse_overwriting([output], [graph, spikes, reference])
     try:
         taus = None if tau_syn is None else [float(word) for word in tau_syn.split(",")]
     except ValueError:

@@ -1,21 +1,36 @@
 """`ictus inspect`."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from ictus.cli.inputs import ReadOptions, RecordingArgument
+from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
+from ictus.errors import IctusWarning, InputError
+from ictus.files import write_file
 
 if TYPE_CHECKING:
     from ictus.eeg import Channel, Dataset, Recording
     from ictus.eeg.labels.meanings import LabelText
     from ictus.eeg.quality import Quality
 
+_MOST_ROWS = 12
+_MOST_CURES = 3
+
 
 def command(
     *,
     recording: RecordingArgument,
+    write_meanings: Annotated[
+        Path | None,
+        option(
+            "--write-meanings FILE",
+            "Write the texts that are in doubt, with their likely meanings, for you to edit.",
+        ),
+    ] = None,
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
@@ -23,12 +38,31 @@ def command(
 
     Given a folder, list its patients and records, and how each text in their labels was read.
     """
-    from ictus.eeg.recording import Recording
+    from ictus.eeg.labels import cures
+    from ictus.eeg.labels.meanings import load_meanings
+    from ictus.eeg.notes import LabelWarning
 
+    if write_meanings and write_meanings.exists():
+        raise InputError(f"{write_meanings} exists, and may hold your edits; name a new file")
     if recording.is_dir():
-        result, show = _describe_folder(reading.find([recording])), _show_folder
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", LabelWarning)  # the folder's are summed up instead
+            dataset = reading.find([recording])
+        result, show = _describe_folder(dataset), _show_folder
+        doubts = cures.ranked(record.doubts for record in dataset.records)
+        for text, likely, records in doubts[:_MOST_CURES]:
+            if likely:
+                cure = (
+                    f"{records} record(s) are unlabelled over a text; if the guess is right, give"
+                )
+                warnings.warn(f"{cure} {cures.option(text, likely)}", IctusWarning, stacklevel=1)
     else:
-        result, show = _describe(Recording(recording, reading.settings())), _show
+        opened = reading.open(recording)
+        result, show, doubts = _describe(opened), _show, cures.ranked([opened.doubts])
+    if write_meanings:
+        given = load_meanings(reading.settings().meanings or {})
+        write_file(write_meanings, cures.meanings_file(given, doubts))
+    result |= {"doubts": [doubt._asdict() for doubt in doubts], "meanings": write_meanings}
     (print_json if json else show)(result)
 
 
@@ -89,13 +123,22 @@ def _describe_texts(texts: Iterable["LabelText"]) -> list[dict[str, Any]]:
     return sorted(rows, key=lambda row: order.index(str(row["read_as"])))
 
 
-def _show_texts(texts: list[dict[str, Any]]) -> None:
-    if texts:
+def _show_texts(result: dict[str, Any]) -> None:
+    shown: Counter[str] = Counter()
+    rows = []
+    for text in result["texts"]:
+        shown[text["read_as"]] += 1
+        if shown[text["read_as"]] <= _MOST_ROWS:
+            rows.append((_printable(text["text"]), text["count"], text["read_as"]))
+    if rows:
         print()
-        rows = [(_printable(text["text"]), text["count"], text["read_as"]) for text in texts]
         print_table(rows, ("text", "count", "read as"))
-    if any(text["read_as"] == "unclear" for text in texts):
-        print("settle what is unclear with --meaning TEXT=seizure, =onset, =end or =nothing")
+    if more := len(result["texts"]) - len(rows):
+        print(f"and {more} rarer texts; --json lists them all")
+    if result["meanings"]:
+        print(f"Wrote {result['meanings']}. Check its guesses, then give it as --meanings.")
+    elif result["doubts"]:
+        print("To settle these texts, add --write-meanings FILE, and check the guesses in it.")
 
 
 def _printable(text: str) -> str:
@@ -113,7 +156,7 @@ def _state(channel: dict[str, Any]) -> str:
     ]
     if channel["hum_hz"]:
         states.append("{hum_hz} Hz hum ({hum_uv:.0f} uV)".format(**channel))
-    return ", ".join(states + [f"{channel['missing']} missing"] * bool(channel["missing"]))
+    return ", ".join([*states, f"{channel['missing']} missing"] if channel["missing"] else states)
 
 
 def _show(result: dict[str, Any]) -> None:
@@ -150,7 +193,7 @@ def _show(result: dict[str, Any]) -> None:
             print(f"  {start:.10g} to {end:.10g} s  {_printable(kind)}{said}")
     for note in result["notes"]:
         print(f"note: {_printable(note)}")
-    _show_texts(result["texts"])
+    _show_texts(result)
 
 
 def _describe_folder(dataset: "Dataset") -> dict[str, Any]:
@@ -168,13 +211,30 @@ def _show_folder(result: dict[str, Any]) -> None:
             record["patient"],
             record["name"],
             f"{record['duration_s']:.6g}",
-            "unlabelled" + " (in doubt)" * record["unsettled"]
+            ("unlabelled (in doubt)" if record["unsettled"] else "unlabelled")
             if record["seizures"] is None
             else len(record["seizures"]),
         )
         for record in result["records"]
     ]
+    _show_doubts(result)
     print_table(rows, ("patient", "record", "seconds", "seizures"))
     for skipped in result["skipped"]:
         print(f"skipped {skipped['path']}: {skipped['reason']}")
-    _show_texts(result["texts"])
+    _show_texts(result)
+
+
+def _show_doubts(result: dict[str, Any]) -> None:
+    records, doubts = result["records"], result["doubts"]
+    if not (held := sum(record["unsettled"] for record in records)):
+        return
+    print(f"{held} of {len(records)} records may hold a seizure that cannot be placed.")
+    rows = [
+        (_printable(doubt["text"]), doubt["records"], doubt["likely"] or "?")
+        for doubt in doubts[:_MOST_ROWS]
+    ]
+    if rows:
+        print_table(rows, ("text in doubt", "records", "likely meaning"))
+    if more := len(doubts) - len(rows):
+        print(f"and {more} more")
+    print("`ictus inspect RECORDING` says why, and how to settle it.\n")

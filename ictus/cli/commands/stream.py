@@ -18,7 +18,6 @@ from ictus.cli.output import (
     status_lines,
 )
 from ictus.errors import CheckFailed, ToolError
-from ictus.files import refuse_overwriting
 
 if TYPE_CHECKING:
     from ictus.boards.driver import Board
@@ -51,11 +50,10 @@ def command(
     from ictus.run.sparsity import sparsity_json
     from ictus.sim.engines import connect
 
-    refuse_overwriting(outputs.files, [model, recording, reading.labels])
     detector = load_fpga_model(model)
     warn_of_classifier(detector)
     warn_of_alarms_without_eeg(detector, model)
-    feed = reading.feed(detector, recording, outputs.files)
+    feed = reading.feed(detector, recording)
     stream = feed.read()
     with connect(port, feed.model, wire.link, wire.baud, target) as board:
         board.load(feed.model)

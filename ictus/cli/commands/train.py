@@ -9,7 +9,6 @@ from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import NegativesOption, RecipeOptions, ReferenceOption, find_others
 from ictus.errors import IctusWarning, InputError
-from ictus.files import refuse_overwriting
 
 if TYPE_CHECKING:
     from ictus.train import Training
@@ -68,7 +67,6 @@ def command(
         )
     recipe = None if model else detector.recipe(**overrides)
 
-    refuse_overwriting([output], [*data, *(negatives or ()), reading.labels, reading.meanings])
     records, skipped = [], []
     if model != "ied-cnn" or hold_out or not _has_epochs(data):
         dataset = reading.find(data)
@@ -79,13 +77,6 @@ def command(
         from ictus.score.selection import check_apart
 
         check_apart(("negatives", others.records), ("patient's records", records))
-    if output.exists():
-        inputs = [
-            path
-            for record in (*records, *others.records)
-            for path in (*record.files, *record.open().label_files())
-        ]
-        refuse_overwriting([output], inputs)
     for path, reason in skipped:
         warnings.warn(f"skipped {path}: {reason}", IctusWarning, stacklevel=1)
     held = find_held_out(records, hold_out or ())

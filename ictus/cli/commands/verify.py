@@ -10,7 +10,6 @@ from ictus.cli.inputs import ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.errors import CheckFailed, InputError
-from ictus.files import refuse_overwriting
 
 
 def command(
@@ -49,7 +48,6 @@ def command(
         raise InputError("--bitstream runs what was built; leave out --netlist and --waveform")
     if not (recordings or bitstream):
         raise InputError("name a MODEL and a RECORDING, or a build with --bitstream DIR")
-    refuse_overwriting([waveform], [model, *(recordings or ()), reading.labels])
     detector = load_fpga_model(model) if model else None
     streams = Streams(detector, recordings, reading.settings()) if detector and recordings else None
     if bitstream:

@@ -19,6 +19,7 @@ from ictus.eeg.labels.spans import SeizureSpan, clock_shift
 from ictus.eeg.labels.table import EventTable, find_header, is_tse, read_table, read_tse
 from ictus.eeg.notes import Notes, naming
 from ictus.eeg.signals.edf import EdfSource
+from ictus.eeg.signals.persyst import Layout
 from ictus.eeg.signals.source import Source
 from ictus.eeg.text import read_lines
 from ictus.errors import InputError
@@ -75,6 +76,10 @@ class LabelFiles:
             return read_wfdb_seizures(content, path.name, rate)
         if path.suffix.lower() in (".edf", ".bdf"):
             return _from_annotation_file(path, source, glossary, notes)
+        if path.suffix.lower() == ".lay":
+            with naming(str(path)):
+                comments = Layout(path).comments()
+            return annotated_spans(comments, source.duration_s, glossary, notes)
         parsed = self.parsed(path)
         if isinstance(parsed, EventTable):
             return table_spans(parsed, recording, source, glossary, notes, given=given)

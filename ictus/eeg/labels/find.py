@@ -11,6 +11,7 @@ from ictus.eeg.labels.meanings import Glossary
 from ictus.eeg.labels.spans import Labels, SeizureSpan, Unsettled, mend
 from ictus.eeg.labels.table import find_header
 from ictus.eeg.notes import Notes
+from ictus.eeg.signals.companions import annotated_edf
 from ictus.eeg.signals.formats import recording_name
 from ictus.eeg.signals.source import Source
 from ictus.eeg.stream import Interval
@@ -148,6 +149,8 @@ def label_files_beside(path: Path, files: LabelFiles) -> Iterator[Path]:
         may_be_signals = name in (f"{stem}.csv", f"{stem}.tsv")
         if name in folder and (not may_be_signals or find_header(first_lines(folder[name]))):
             yield folder[name]
+    if (layout := folder.get(f"{stem}.lay")) and annotated_edf(layout):
+        yield layout
 
 
 def _is_list(path: Path) -> bool:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -23,6 +22,7 @@ SENSES = {
     "background": Sense.BACKGROUND,
 }
 _FORM = "write TEXT=MEANING, where the meaning is seizure, onset, end, nothing or background"
+MAX_TEXTS = 20_000
 _MAX_MEGABYTES = 1
 _LONGEST_QUOTE = 120
 
@@ -107,12 +107,11 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= _LONGEST_QUOTE else text[:_LONGEST_QUOTE] + "...")
 
 
-def how_to_settle(text: str) -> str:
-    """The option that gives `text` a meaning, safe to paste into a shell."""
+def as_pattern(text: str) -> str:
+    """What stands for `text` in a meaning. A long one is cut short with a star."""
     tidy = _tidy(text)
-    pattern = tidy[:_LONGEST_QUOTE].replace("*", r"\*") + "*" * (len(tidy) > _LONGEST_QUOTE)
-    option = f"--meaning {shlex.quote(pattern + '=nothing')}"
-    return f"say what it means with {option} (or =seizure, =onset, =end)"
+    pattern = tidy[:_LONGEST_QUOTE].replace("*", r"\*")
+    return f"{pattern}*" if len(tidy) > _LONGEST_QUOTE else pattern
 
 
 def _fits(pieces: list[str], key: str) -> bool:
@@ -139,7 +138,10 @@ class Glossary:
                 self._patterns.append((pieces, meanings[key]))
             else:
                 self._exact[pieces[0]] = meanings[key]
+        self._readings: dict[str, Reading] = {}
         self._counts: Counter[tuple[str, str]] = Counter()
+        self.doubts: dict[str, str | None] = {}
+        """The texts that leave the recording unlabelled, each with its likely meaning if any."""
 
     def blank(self) -> "Glossary":
         """With the same meanings, and nothing counted."""
@@ -154,7 +156,14 @@ class Glossary:
         return Reading(SENSES[meaning]) if meaning else None
 
     def read(self, text: str) -> Reading:
-        return self.given(text) or read_text(text)
+        if text not in self._readings:
+            if len(self._readings) == MAX_TEXTS:
+                raise InputError(
+                    f"its labels have more than {MAX_TEXTS:,} different texts; list only the "
+                    "seizures, with --labels"
+                )
+            self._readings[text] = self.given(text) or read_text(text)
+        return self._readings[text]
 
     def count(self, text: str, sense: Sense) -> None:
         named = sense in (*SENSES.values(), Sense.UNCLEAR, Sense.UNKNOWN)

@@ -9,12 +9,14 @@ from ictus.eeg.labels.wording import (
     MARKS_SEIZURE,
     Reading,
     Sense,
+    any_of,
     casts_doubt,
-    is_between_seizures,
     is_code,
     is_seizure_type,
     names_another_event,
+    plain_text,
 )
+from ictus.eeg.labels.words import AROUND
 from ictus.eeg.notes import Notes
 from ictus.eeg.text import is_missing, is_number
 from ictus.errors import InputError
@@ -149,7 +151,7 @@ class RowTypes:
         if self._is_szcore and is_new_code and not casts_doubt(text):
             self._notes.warn(f"{place}: took {quoted(text)} for a seizure, as it starts with sz")
             return _SEIZURE
-        if self.is_exact and (word in _NO or is_between_seizures(text)):
+        if self.is_exact and (word in _NO or any_of(AROUND).fullmatch(plain_text(text))):
             return Reading(Sense.BACKGROUND)
         if self.role and self.is_exact and word in _YES and self._is_yes_or_no(self.role):
             return _SEIZURE

@@ -1,8 +1,4 @@
-"""What a free text says of seizures.
-
-Each word is replaced by a letter for its part. A text is a seizure, an onset, an end or a denial
-only if all of its letters fit that one's pattern.
-"""
+"""What a free text says of seizures: each word has a `Kind`, and all of them must fit a rule."""
 
 import difflib
 import functools
@@ -12,6 +8,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ictus.eeg.labels import words
+from ictus.eeg.labels.words import Kind
 from ictus.eeg.text import other_decodings
 
 
@@ -31,9 +28,6 @@ class Sense(Enum):
     UNKNOWN = auto()
 
 
-MARKS_SEIZURE = (Sense.SEIZURE, Sense.ONSET, Sense.END)
-
-
 class Reading(NamedTuple):
     sense: Sense
     number: int | None = None
@@ -42,218 +36,188 @@ class Reading(NamedTuple):
     """A marker that does not say of what, such as "offset"."""
 
 
+MARKS_SEIZURE = (Sense.SEIZURE, Sense.ONSET, Sense.END)
+
+# In a rule, each word is a kind. Read | as "or", ? as "perhaps", * as "any", and + as "some".
+_ADJECTIVE = "(evidence | type | qualifier)"
+_SIGNS = "(with | without | comma) (type | qualifier)* sign | with (type | qualifier)* type"
+_BEFORE = f"({_ADJECTIVE} | ordinal | comma | silent comma)*"
+_AFTER = f"({_ADJECTIVE} | ordinal | comma | silent | {_SIGNS})*"
+_REMARKS = f"numeral? (comma? silent | {_SIGNS})*"
+_FOCAL_ONSET = f"(type | qualifier) onset {_ADJECTIVE}*"
+_SEIZURE = f"{_BEFORE} ({_FOCAL_ONSET})? (seizure (comma absence)? {_AFTER} (numeral {_AFTER})?)+"
+_NAME = f"({_SEIZURE} | {_BEFORE} absence {_AFTER} (numeral {_AFTER})?)"
+_RULES = {
+    "(not | without) evidence* seizure+ qualifier?": Sense.DENIAL,  # no clinical seizure
+    f"{_ADJECTIVE}* seizure+ qualifier? comma? (dismissed | not_epileptic)": Sense.DENIAL,
+    "not_epileptic+ (seizure* | qualifier)": Sense.DENIAL,  # psychogenic seizure
+    "(dismissed | free) comma? seizure | seizure free | dismissed": Sense.DENIAL,
+    "anti? seizure care": Sense.ROUTINE,  # anti-seizure medication
+    _NAME: Sense.SEIZURE,  # focal onset seizure 2 with automatisms
+    f"{_BEFORE} onset link* {_NAME}": Sense.ONSET,  # start of the seizure
+    f"{_BEFORE} end link* {_NAME}": Sense.END,
+    f"{_NAME} (onset {_AFTER} (numeral {_AFTER})? | last_onset {_REMARKS})": Sense.ONSET,  # sz on
+    f"{_NAME} (end {_AFTER} (numeral {_AFTER})? | last_end {_REMARKS})": Sense.END,
+    f"{_SEIZURE} continues {_AFTER} numeral?": Sense.SYMPTOM,  # seizure spreads
+}
+_EDGE_ALONE = f"{_BEFORE} (onset | end) {_AFTER} (numeral {_AFTER})?"
+_LONGEST_TEXT = 200
+
+
 def _folded(text: str) -> str:
     letters = unicodedata.normalize("NFKD", text.casefold().replace("\u0131", "i"))
     return "".join(letter for letter in letters if not unicodedata.combining(letter))
 
 
-def _any_of(entries: str) -> re.Pattern[str]:
-    return re.compile("|".join(_folded(entries).split()))
+_KINDS = {tuple(entry.split("-")): kind for kind in Kind for entry in _folded(kind.value).split()}
+_LONGEST_PHRASE = max(map(len, _KINDS))
 
 
-_LETTERS = {
-    "S": words.SEIZURE,
-    "A": words.ABSENCE,
-    "B": words.ONSET,
-    "E": words.END,
-    "b": words.LAST_ONSET,
-    "e": words.LAST_END,
-    "L": words.LINK,
-    "V": words.CONTINUES,
-    "K": words.EVIDENCE,
-    "T": words.TYPE,
-    "Q": words.QUALIFIER,
-    "O": words.ORDINAL,
-    "#": words.NUMBER,
-    "G": words.SIGN,
-    "C": words.SILENT,
-    "X": words.NOT,
-    "W": words.WITH,
-    "D": words.DISMISSED,
-    "P": words.NOT_EPILEPTIC,
-    "F": words.FREE,
-    "M": words.CARE,
-    "I": "anti",
-}
-_PARTS = {
-    tuple(entry.split("-")): letter
-    for letter, entries in _LETTERS.items()
-    for entry in _folded(entries).split()
-}
-# "Without" denies a seizure, but only describes one when a sign follows.
-_PARTS |= {(word,): "w" for word in set(words.NOT.split()) & set(words.WITH.split())}
-_LONGEST_PHRASE = max(map(len, _PARTS))
-_LONGEST_TEXT = 200
-
-_HINT, _AROUND, _SYMPTOM = map(_any_of, (words.HINT, words.AROUND, words.SYMPTOM))
-_ROUTINE, _ARTEFACT, _DOUBT = map(_any_of, (words.ROUTINE, words.ARTEFACT, words.DOUBT))
-_VIGILANCE = _any_of(words.VIGILANCE)
-_CODE = re.compile(
-    rf"{_any_of(words.TUSZ_SEIZURES).pattern}|"
-    rf"sz[-_](foc|gen|uo)([-_]({_any_of(words.SZCORE_PARTS).pattern}))*"
-)
-_ELECTRODE = re.compile(r"(fp|af|ft|fc|tp|cp|po|[fctpo])(z|\d\d?)")
-_DENIAL = re.compile(r"[Xw]K*S+Q?|[KQT]*S+Q?,?[DP]|P+(S*|Q)|[DF],?S|SF|D")
+@functools.cache
+def any_of(patterns: str) -> re.Pattern[str]:
+    return re.compile("|".join(_folded(patterns).split()))
 
 
-def is_code(text: str) -> bool:
-    """Whether it is one of SzCORE's or TUSZ's seizure types."""
-    return bool(_CODE.fullmatch(text.lower()))
+@functools.cache
+def _compiled(rule: str) -> re.Pattern[str]:
+    named = re.sub(r"\w+", lambda word: f"(?:<{Kind[word[0].upper()].name}>)", rule)
+    return re.compile(named, re.VERBOSE)
 
 
-def _plain(text: str) -> str:
+def _fits(rule: str, kinds: list[Kind]) -> bool:
+    return bool(_compiled(rule).fullmatch("".join(f"<{kind.name}>" for kind in kinds)))
+
+
+def plain_text(text: str) -> str:
     """In lower case, less the marker type and the channel that MNE joins to a text."""
     text = re.sub(r"^(Comment|Stimulus|Marker)/|@@.*", "", text.strip())
     return _folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)).replace("_", " ").strip()
 
 
-def _tokens(plain: str) -> list[str]:
-    plain = re.sub(r"(?<=\w)[-'/](?=\w)|[/.!*]+$|^\*+", " ", re.sub(r"^(\d+)\. ", r"#\1 ", plain))
-    plain = re.sub(r"(?<=\w )(n[or]?\.?|n°) ?(?=\d)", "#", plain)
-    plain = re.sub(r"[(\[]([^()\[\]]*)[)\]]", r",\1,", plain)
-    plain = re.sub(r"(?<=\w) +- +(?=\w)|[;:./]", ",", plain)
-    tokens = [part for token in re.findall(r"\w+|\S", plain) for part in _split(token)]
+def mentions(patterns: str, text: str) -> bool:
+    return bool(any_of(patterns).search(plain_text(text)))
+
+
+def _tokens(text: str) -> list[str]:
+    plain = plain_text(text)[:_LONGEST_TEXT]
+    for pattern, replacement in words.PUNCTUATION:
+        plain = re.sub(pattern, replacement, plain)
+    tokens = [part for token in re.findall(r"\w+|\S", plain) for part in _parts(token)]
     if any(token.startswith("cris") for token in tokens):
         return ["fin" if token in words.ROMANCE_END.split() else token for token in tokens]
     return tokens
 
 
-def _split(token: str) -> list[str]:
+def _parts(token: str) -> list[str]:
     """`sz1`, `szonset`, `Anfallsende`, and scripts that put no space between words."""
-    if (token,) in _PARTS or _ELECTRODE.fullmatch(token):
-        return [token]
-    for at in range(1, min(len(token), 30)):
-        head, tail = _PARTS.get((token[:at],), "?"), _PARTS.get((token[at:],), "?")
-        if head + tail in ("SB", "SE", "Sb", "Se", "SF", "SD", "BS", "ES", "XS", "PS", "IS"):
+    for at in range(1, min(len(token), 30) if _kind_of(token) is Kind.UNKNOWN else 0):
+        head, tail = _KINDS.get((token[:at],)), _KINDS.get((token[at:],))
+        if head and tail and _fits(words.COMPOUND, [head, tail]):
             return [token[:at], token[at:]]
-        if head in "SBE" and token[at].isdecimal():
+        if head in (Kind.SEIZURE, Kind.ONSET, Kind.END) and token[at].isdecimal():
             return [token[:at], *re.findall(r"\d+|\D+", token[at:])]
     return [token]
 
 
-def _letters(tokens: list[str]) -> str:
-    letters, at = "", 0
-    while at < len(tokens):
-        sizes = range(min(_LONGEST_PHRASE, len(tokens) - at), 0, -1)
-        size = next((size for size in sizes if tuple(tokens[at : at + size]) in _PARTS), 1)
-        letters += _PARTS.get(tuple(tokens[at : at + size])) or _letter_by_shape(tokens[at])
-        at += size
-    return re.sub(",+", ",", letters).strip(",")
+def _kind_of(*phrase: str) -> Kind:
+    shapes = (kind for shape, kind in words.SHAPES.items() if re.fullmatch(shape, phrase[0]))
+    return _KINDS.get(phrase) or next(shapes, Kind.UNKNOWN)
 
 
-def _letter_by_shape(token: str) -> str:
-    if token in ",#":
-        return token
-    if re.fullmatch(r"0*[1-9][0-9]{0,2}", token):
-        return "N"
-    if re.fullmatch(r"[1-9][0-9]?(st|nd|rd|th)", token):
-        return "O"
-    return "Q" if _ELECTRODE.fullmatch(token) else "?"
+@functools.lru_cache(maxsize=1 << 10)
+def kinds_of(text: str) -> list[Kind]:
+    """Of its words. The longest phrase wins."""
+    tokens, kinds = _tokens(text), [Kind.COMMA]
+    while tokens:
+        sizes = range(min(_LONGEST_PHRASE, len(tokens)), 1, -1)
+        size = next((size for size in sizes if tuple(tokens[:size]) in _KINDS), 1)
+        kind, tokens = _kind_of(*tokens[:size]), tokens[size:]
+        if (kinds[-1], kind) == (Kind.NUMBER, Kind.NUMERAL):  # "#2 seizure" is the second
+            kinds[-1] = Kind.NUMERAL if kinds[2:] else Kind.ORDINAL
+        elif (kinds[-1], kind) != (Kind.COMMA, Kind.COMMA):
+            kinds.append(kind)
+    if len(plain_text(text)) > _LONGEST_TEXT:
+        kinds.append(Kind.UNKNOWN)
+    return kinds[1:-1] if kinds[-1] is Kind.COMMA else kinds[1:]
 
 
-def _core(letters: str) -> str:
-    """What is left when all that only describes a seizure is taken out."""
-    for described, rest in (
-        (r"^#N", "O"),
-        (r"#N", "N"),
-        (r"(?<=S),A", ""),
-        (r"C(?=,|$)|(?<=.)([Ww,][QT]*G|W[QT]*T)+(?=,|$)", ""),
-        (r"(?<=[TQ])B(?=[KTQ]*S)", ""),  # "focal onset seizure"
-        (r"(?<=[BE])L+(?=[OKTQ]*[SA])", ""),
-        (r"[be](?!N?$)", "?"),
-        (r"[KTQO,]", ""),
-    ):
-        letters = re.sub(described, rest, letters)
-    return letters.upper().replace("SN", "S", 1).removesuffix("N") if "w" not in letters else "?"
+def is_code(text: str) -> bool:
+    """Whether it is one of SzCORE's or TUSZ's seizure types."""
+    return bool(any_of(words.CODE).fullmatch(text.lower()))
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def read_text(text: str) -> Reading:
     if is_code(text.strip()):
         return Reading(Sense.SEIZURE)
-    plain = _plain(text)
-    if plain == words.BACKGROUND:
+    if plain_text(text) == words.BACKGROUND:
         return Reading(Sense.BACKGROUND)
-    tokens = _tokens(plain[:_LONGEST_TEXT])
-    letters = _letters(tokens) + "?" * (len(plain) > _LONGEST_TEXT)
-    if reading := _understood(letters, tokens):
-        return reading
-    rest = _AROUND.sub(" ", plain)
-    if _hints(rest) or any(_HINT.search(_plain(other)) for other in other_decodings(text)):
-        return Reading(Sense.UNCLEAR)
-    is_type = re.fullmatch(r"[KTQ,]*T[KTQ,]*", letters)
-    if (is_type or _SYMPTOM.search(rest)) and not _ARTEFACT.search(rest):
-        return Reading(Sense.SYMPTOM)
+    if mentions(words.PROGRAM, text):
+        return Reading(Sense.ROUTINE if mentions(words.HINT, text) else Sense.UNKNOWN)
+    kinds, tokens = kinds_of(text), _tokens(text)
+    number, *more = [int(x) for x in tokens if _kind_of(x) is Kind.NUMERAL] or [None]
+    for rule, sense in _RULES.items() if not more and Kind.UNKNOWN not in kinds else ():
+        if _fits(rule, kinds):
+            return Reading(sense, number if sense in MARKS_SEIZURE else None)
+    if not more and _fits(_EDGE_ALONE, kinds):
+        sense = Sense.ONSET if Kind.ONSET in kinds else Sense.END
+        if "electrographic" in tokens:
+            return Reading(sense, number)
+        if "clinical" in tokens or Kind.TYPE in kinds or mentions(words.SYMPTOM, text):
+            return Reading(Sense.SYMPTOM)
+        if "onset" in tokens or "offset" in tokens:
+            return Reading(sense, number, bare=True)
+        if sense is Sense.END and Kind.QUALIFIER not in kinds:
+            return Reading(Sense.STOP, number, bare=True)
+    return Reading(_not_understood(text, tokens))
+
+
+def _not_understood(text: str, tokens: list[str]) -> Sense:
+    plain = plain_text(text)
+    rest = any_of(words.AROUND).sub(" ", plain)
+    if _hints(rest) or any(mentions(words.HINT, other) for other in other_decodings(text)):
+        return Sense.UNCLEAR
+    is_type = _fits(f"({_ADJECTIVE} | comma)*", kinds_of(text)) and Kind.TYPE in kinds_of(text)
+    if (is_type or mentions(words.SYMPTOM, rest)) and not mentions(words.ARTEFACT, rest):
+        return Sense.SYMPTOM
     # One everyday word does not account for a sentence.
-    if rest != plain or 0 < len(re.findall(r"\w{3,}|^\w", plain)) <= 3 * len(
-        _ROUTINE.findall(plain)
-    ):
-        return Reading(Sense.ROUTINE)
-    return Reading(Sense.SYMPTOM if "onset" in tokens else Sense.UNKNOWN)
-
-
-def _understood(letters: str, tokens: list[str]) -> Reading | None:
-    if _DENIAL.fullmatch(letters):
-        return Reading(Sense.DENIAL)
-    if re.fullmatch(r"I?SM", letters):
-        return Reading(Sense.ROUTINE)
-    numbers = [int(token) for token in tokens if _letter_by_shape(token) == "N"]
-    core, number = _core(letters), numbers[0] if numbers else None
-    if numbers[1:]:
-        return None
-    if re.fullmatch(r"S+V", core):
-        return Reading(Sense.SYMPTOM)
-    if named := re.fullmatch(r"([BE]?)(?:S+|A)([BE]?)", core):
-        sense = {"": Sense.SEIZURE, "B": Sense.ONSET, "E": Sense.END}.get(named[1] + named[2])
-        return Reading(sense, number) if sense else None
-    if core not in ("B", "E") or re.search("[be]", letters):
-        return None
-    sense = Sense.ONSET if core == "B" else Sense.END
-    if "electrographic" in tokens:
-        return Reading(sense, number)
-    if "clinical" in tokens or "T" in letters or _SYMPTOM.search(" ".join(tokens)):
-        return Reading(Sense.SYMPTOM)
-    if "onset" in tokens or "offset" in tokens:
-        return Reading(sense, number, bare=True)
-    return Reading(Sense.STOP, number, bare=True) if core == "E" and "Q" not in letters else None
+    everyday, length = any_of(words.ROUTINE).findall(plain), len(re.findall(r"\w{3,}|^\w", plain))
+    if rest != plain or 0 < length <= 3 * len(everyday):
+        return Sense.ROUTINE
+    return Sense.SYMPTOM if "onset" in tokens else Sense.UNKNOWN
 
 
 def _hints(plain: str) -> bool:
     """Whether a seizure word is in it, even a misspelt one."""
     found = re.findall(r"\w+", plain)
+    phrases = (tuple(found[at : at + size]) for at in range(len(found)) for size in (1, 2))
     alike = [word for word in found if 5 <= len(word) <= 10 and word[0] in "sczei"]
-    return bool(
-        _HINT.search(plain)
-        or any(_PARTS.get(tuple(found[at : at + 2])) == "S" for at in range(len(found)))
-        or any(_PARTS.get((word,)) == "S" for word in found)
-        or difflib.get_close_matches("seizure", alike, 1, 0.78)
-    )
+    if mentions(words.HINT, plain) or Kind.SEIZURE in map(_KINDS.get, phrases):
+        return True
+    return bool(difflib.get_close_matches("seizure", alike, 1, 0.78))
 
 
 @functools.lru_cache(maxsize=1 << 16)
 def edge_of(text: str) -> int:
     """1 if a text starts something, whatever it is; -1 if it ends something; else 0."""
-    letters = _letters(_tokens(_plain(text)[:_LONGEST_TEXT]))
-    return bool(re.search("B|b$", letters)) - bool(re.search("E|e$", letters))
+    kinds = kinds_of(text)
+    starts = Kind.ONSET in kinds or kinds[-1:] == [Kind.LAST_ONSET]
+    return starts - (Kind.END in kinds or kinds[-1:] == [Kind.LAST_END])
 
 
 def is_seizure_type(text: str) -> bool:
     """Whether it is wholly a description, such as "focal, left temporal", of a known seizure."""
-    letters = _letters(_tokens(_plain(text)[: _LONGEST_TEXT + 1]))
-    return bool(re.search("[KTQG]", letters)) and _core(f"S,{letters}") == "S"
-
-
-def is_between_seizures(text: str) -> bool:
-    """Whether it names a class such as "pre-ictal"."""
-    return bool(_AROUND.fullmatch(_plain(text)))
+    describes = {Kind.EVIDENCE, Kind.TYPE, Kind.QUALIFIER, Kind.SIGN} & set(kinds_of(text))
+    rule = f"seizure (comma absence)? {_AFTER} (numeral {_AFTER})?"
+    return bool(describes) and _fits(rule, [Kind.SEIZURE, Kind.COMMA, *kinds_of(text)])
 
 
 def names_another_event(text: str) -> bool:
     """Whether it names something that happens in place of a seizure, unlike "from sleep"."""
-    return read_text(text).sense is Sense.ROUTINE and not _VIGILANCE.search(_plain(text))
+    return read_text(text).sense is Sense.ROUTINE and not mentions(words.VIGILANCE, text)
 
 
 def casts_doubt(text: str) -> bool:
     """Whether a remark beside a seizure takes it back or questions it."""
-    plain = re.sub(r"^((what|where|who|can|are|do) .*)\?$", r"\1", _plain(text))  # to the patient
-    return read_text(text).sense is Sense.DENIAL or bool(_DOUBT.search(plain))
+    said = text.strip()[:-1] if mentions(words.TO_THE_PATIENT, text) else text
+    return read_text(text).sense is Sense.DENIAL or mentions(words.DOUBT, said)

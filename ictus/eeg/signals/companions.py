@@ -3,7 +3,6 @@
 The samples and the annotations in them are MNE's to read.
 """
 
-import datetime
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -22,8 +21,7 @@ _MAIN_SUFFIXES = {
     ".dat": (".vhdr", ".lay"),
     ".fdt": (".set",),
 }
-_MAX_MEGABYTES = 16
-_DATES = ("%m/%d/%Y", "%m/%d/%y", "%d-%m-%Y", "%Y.%m.%d", "%Y/%m/%d", "%Y-%m-%d")
+MAX_MEGABYTES = 16
 
 
 def mne_format(path: Path) -> str | None:
@@ -42,10 +40,19 @@ def is_persyst_layout(path: Path) -> bool:
 
 def main_file(path: Path) -> Path:
     """The header for a file of samples or markers that has one beside it; else `path`."""
+    if path.suffix.lower() == ".lay" and path.is_file():
+        return annotated_edf(path) or path
     suffixes = _MAIN_SUFFIXES.get(path.suffix.lower(), ())
     if not suffixes or not path.is_file() or mne_format(path):
         return path
     return next(filter(None, (_beside(path, path.stem + suffix) for suffix in suffixes)), path)
+
+
+def annotated_edf(layout: Path) -> Path | None:
+    """The EDF file of the same name, for which a Persyst layout only holds the comments."""
+    name = re.split(r"[/\\]", settings_in(first_lines(layout)).get("file", ""))[-1].lower()
+    is_its_own = name in (f"{layout.stem}{suffix}".lower() for suffix in (".edf", ".bdf"))
+    return _beside(layout, name) if is_its_own else None
 
 
 def lacks_header(path: Path) -> str | None:
@@ -68,7 +75,7 @@ def _beside(path: Path, name: str) -> Path | None:
     return None
 
 
-def _named_file(header: Path, named: str, holds: str, notes: Notes) -> Path:
+def named_file(header: Path, named: str, holds: str, notes: Notes) -> Path:
     """The file that a header names. Renaming a recording leaves the old names inside it."""
     name = re.split(r"[/\\]", named.strip().replace("$b", header.stem))[-1]
     if found := _beside(header, name):
@@ -82,21 +89,21 @@ def _named_file(header: Path, named: str, holds: str, notes: Notes) -> Path:
 def brainvision_text(path: Path) -> str:
     """A header or a marker file, to be saved again as UTF-8."""
     with naming(str(path)):
-        text = "\n".join(read_lines(path, _MAX_MEGABYTES))
+        text = "\n".join(read_lines(path, MAX_MEGABYTES))
     # Decoding turns the micro sign into Greek mu, which MNE does not know.
     return re.sub(r"(?im)^Codepage *=.*", "Codepage=UTF-8", text).replace("\u03bc", "\xb5")
 
 
 def brainvision_files(header: Path, notes: Notes) -> tuple[Path, Path | None]:
     """The samples, and the markers if the header names any."""
-    named = _settings(brainvision_text(header).split("\n"))
+    named = settings_in(brainvision_text(header).split("\n"))
     if not named.get("datafile"):
         raise InputError("this is no BrainVision header: it names no DataFile; copy it again")
     samples, markers = (
-        _named_file(header, named["datafile"], "samples", notes),
+        named_file(header, named["datafile"], "samples", notes),
         named.get("markerfile"),
     )
-    return samples, _named_file(header, markers, "markers", notes) if markers else None
+    return samples, named_file(header, markers, "markers", notes) if markers else None
 
 
 def nihon_kohden_files(path: Path, notes: Notes) -> list[Path]:
@@ -111,58 +118,9 @@ def nihon_kohden_files(path: Path, notes: Notes) -> list[Path]:
             found.append(file)
         else:
             notes.warn(f"{path.stem}{suffix} is missing, so {loss}; put it in the same folder")
-    return found
+    return [*found, *filter(None, [_beside(path, f"{path.stem}.CMT")])]
 
 
-def persyst_layout(path: Path, samples_name: str, notes: Notes) -> tuple[str, Path, bool]:
-    """The layout in the form that MNE needs, the file of samples, and whether it has a date.
-
-    MNE fails on a patient without a birth date and on lines that it does not use, and it takes the
-    channels in the order of their lines.
-    """
-    sections: dict[str, list[str]] = {}
-    lines: list[str] = []
-    for line in filter(None, map(str.strip, read_lines(path, _MAX_MEGABYTES))):
-        if line.startswith("[") and line.endswith("]"):
-            lines = sections.setdefault(line.lower(), [])
-        else:
-            lines.append(line)
-    info, patient = (_settings(sections.get(name, [])) for name in ("[fileinfo]", "[patient]"))
-    if "file" not in info:
-        raise InputError("this is no Persyst layout: it names no File; copy or export it again")
-    kind, skipped = info.get("filetype", "Interleaved"), info.get("headerlength", "0")
-    if kind.lower() != "interleaved" or skipped.strip("0"):  # MNE would take it as interleaved
-        raise InputError(
-            f"its samples are in another program's file ({info['file']!r}, FileType {kind!r}, "
-            f"HeaderLength {skipped!r}); open that file, or export EDF"
-        )
-    samples = _named_file(path, info["file"], "samples", notes)
-    start = _persyst_start(patient)
-    channels = sorted(
-        sections.get("[channelmap]", []), key=lambda x: x.split("=")[-1].strip().zfill(9)
-    )
-    layout = [
-        "[FileInfo]",
-        *(f"{key}={value}" for key, value in (info | {"file": samples_name}).items()),
-        "[Patient]\nBirthDate=/\nSex=\nHand=Right",
-        f"{start or datetime.datetime(2000, 1, 1):TestDate=%Y.%m.%d%nTestTime=%H:%M:%S}",
-        "[ChannelMap]",
-        *channels,
-        "[Comments]",
-        *sections.get("[comments]", []),
-    ]
-    return "\n".join(layout), samples, start is not None
-
-
-def _settings(lines: list[str]) -> dict[str, str]:
+def settings_in(lines: list[str]) -> dict[str, str]:
     pairs = (line.partition("=") for line in lines)
     return {key.strip().lower(): value.strip() for key, _, value in pairs}
-
-
-def _persyst_start(patient: dict[str, str]) -> datetime.datetime | None:
-    stamp = f"{patient.get('testdate')} {patient.get('testtime', '').replace('.', ':')[:8]}"
-    for date in _DATES:
-        with suppress(ValueError):
-            start = datetime.datetime.strptime(stamp, f"{date} %H:%M:%S")
-            return start if start.year > 1901 else None
-    return None

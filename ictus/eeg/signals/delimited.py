@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from ictus.eeg.notes import Notes
-from ictus.eeg.signals.grid import MAX_MEGABYTES, Grid, read_grid
+from ictus.eeg.signals.grid import Grid, read_grid, read_table_lines
 from ictus.eeg.signals.source import NO_RATE, ArraySource, Channel, Stretch, Values, unnamed
 from ictus.eeg.signals.timeline import parse_stamps, timeline, usual_step
-from ictus.eeg.text import is_comment, is_missing, read_lines
+from ictus.eeg.text import is_comment, is_missing
 from ictus.eeg.units import microvolts_per
 from ictus.errors import InputError
 
@@ -50,7 +50,7 @@ def is_openbci(lines: Sequence[str]) -> bool:
 
 
 def open_text(path: Path, rate_hz: float | None, notes: Notes) -> ArraySource:
-    lines = read_lines(path, MAX_MEGABYTES)
+    lines = read_table_lines(path)
     if is_openbci(lines):
         return _openbci(lines, rate_hz, notes)
     grid = read_grid(lines, notes)

@@ -12,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ictus.eeg.notes import Notes
+from ictus.eeg.signals import edf_damage
 from ictus.eeg.signals.edf_header import SignalHeader, read_header
 from ictus.eeg.signals.live_file import DC_EQUIPMENT, EQUIPMENT, between_gaps
 from ictus.eeg.signals.source import Annotation, Channel, Source, Stretch, Values
@@ -23,6 +24,7 @@ _SECONDS = rb"\d{1,15}(?:[.,]\d*)?"
 _STAMP = re.compile(rb"([-+]%s)(?:\x15(%s)?)?" % (_SECONDS, _SECONDS))
 _TAL = re.compile(_STAMP.pattern + rb"\x14([^\0]*)")
 """A time-stamped annotation list: onset, duration, texts."""
+_TIME_KEEPING = re.compile(rb"\+%s\x14\x14" % _SECONDS)
 
 
 class EdfSource(Source):
@@ -37,8 +39,9 @@ class EdfSource(Source):
             variant[1] if variant else ""
         )
         self.channels = tuple(map(self._channel, self._signals))
-        self._first_onset = (self._onsets([0])[0] or 0.0) if header.record_s else 0.0
-        self.stretches = self._find_stretches(notes)
+        onsets = self._read_tracks(notes)
+        self._first_onset = float(np.nan_to_num(onsets[0])) if header.record_s else 0.0
+        self.stretches = self._find_stretches(onsets, notes)
         if header.equipment in (EQUIPMENT, DC_EQUIPMENT) and self.channels:
             self.has_offset, rate_hz = header.equipment == DC_EQUIPMENT, self.channels[0].rate_hz
             samples = header.records * self._signals[0].samples
@@ -76,21 +79,44 @@ class EdfSource(Source):
         wanted = slice(start - first * each, stop - first * each)
         return [signal.data[wanted] for signal in decode(b"".join(parts)).signals]
 
-    def _track(self, track: SignalHeader, records: Sequence[int]) -> Iterator[bytes]:
+    def _track(self, track: SignalHeader) -> Iterator[bytes]:
         with self._path.open("rb", buffering=0) as file:
             start, size = self._header.data_start + track.columns.start, self._header.record_bytes
-            for record in records:
+            for record in range(self._header.records):
                 file.seek(start + record * size)
                 yield file.read(track.columns.stop - track.columns.start)
 
-    def _onsets(self, records: Sequence[int]) -> list[float | None]:
-        """The time that each data record states for itself."""
-        if not self._tracks:
-            return [None] * len(records)
-        stamps = map(_TAL.match, self._track(self._tracks[0], records))
-        return [_seconds(tal[1]) if tal and tal[3][:1] in b"\x14" else None for tal in stamps]
+    def _read_tracks(self, notes: Notes) -> Values:
+        """Keep the notes, and give the time that each data record states for itself."""
+        header = self._header
+        with self._path.open("rb") as file:
+            file.seek(header.data_start)
+            start = file.read(edf_damage.PROBE_BYTES)
+        edf_damage.check_line_ends(start)
+        onsets, blank = np.full(header.records, np.nan), np.ones(header.records, np.bool_)
+        stamped, unread = ~blank, 0
+        self._notes: list[tuple[bytes, bytes | None, bytes]] = []
+        for track in self._tracks:
+            for number, record in enumerate(self._track(track)):
+                content = record.rstrip(b"\0 ")
+                if track is self._tracks[0]:
+                    blank[number], stamped[number] = not content, bool(tal := _TAL.match(record))
+                    if tal and tal[3][:1] in b"\x14":
+                        onsets[number] = _seconds(tal[1])
+                    if tal and tal.end() >= len(content) and tal[3] == b"\x14":
+                        continue  # the usual record, with its time and no note
+                self._notes += _notes_in(record)
+                unread += len(_TAL.sub(b"", content).replace(b"\0", b""))
+        if self._tracks:
+            is_shifted = not stamped[0] and bool(
+                _TIME_KEEPING.search(start[: 2 * header.record_bytes])
+            )
+            edf_damage.check_time_stamps(stamped, blank, is_shifted and not stamped.any(), notes)
+        if unread:
+            notes.warn(f"{unread} bytes among its annotations are no notes, and were not read")
+        return onsets
 
-    def _find_stretches(self, notes: Notes) -> tuple[Stretch, ...]:
+    def _find_stretches(self, onsets: Values, notes: Notes) -> tuple[Stretch, ...]:
         records, record_s = self._header.records, float(self._header.record_s)
         whole = (Stretch(0.0, float(records * self._header.record_s), 0.0),)
         if not record_s:
@@ -98,11 +124,8 @@ class EdfSource(Source):
         # Writers round the onsets; less than a sample or a millisecond is no gap.
         slack = max(0.0011, 0.99 / max(channel.rate_hz for channel in self.channels))
         declared = self.format.endswith("+D")
-        if not declared:
-            last = self._onsets([records - 1])[0]
-            if last is None or last - self._first_onset < (records - 1) * record_s + 0.5:
-                return whole
-        onsets = np.array(self._onsets(range(records)), np.float64)
+        if not declared and not onsets[-1] - self._first_onset >= (records - 1) * record_s + 0.5:
+            return whole
         jumps = np.diff(onsets) - record_s
         wrong = np.flatnonzero(np.isnan(onsets) | np.append(False, jumps < -slack))
         if len(wrong) and declared:
@@ -121,13 +144,14 @@ class EdfSource(Source):
         )
 
     def annotations(self) -> list[Annotation]:
-        found = []
-        for track in self._tracks:
-            for record in self._track(track, range(self._header.records)):
-                for onset, duration, text in _notes_in(record):
-                    lasts = _seconds(duration) if duration else None
-                    since_start = round(_seconds(onset) - self._first_onset, 9)
-                    found.append(Annotation(since_start, lasts, decode_note(text)))
+        found = [
+            Annotation(
+                round(_seconds(onset) - self._first_onset, 9),
+                _seconds(duration) if duration else None,
+                decode_note(text),
+            )
+            for onset, duration, text in self._notes
+        ]
         return sorted(found, key=lambda note: note.onset_s)
 
 

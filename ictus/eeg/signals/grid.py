@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,12 +20,17 @@ from ictus.eeg.text import (
     is_missing,
     is_number,
     number,
+    read_lines,
     usual_mark,
 )
 from ictus.eeg.units import microvolts_per
 from ictus.errors import InputError
 
-MAX_MEGABYTES = 512
+MAX_MEGABYTES = 256
+MAX_ROWS = 4_000_000
+MAX_CELLS = 50_000_000
+"""A table within all three limits is read in 2 GB of memory."""
+_TOO_LARGE = "save it as NumPy or EDF, which may have any length, or cut it into several files"
 MAX_COLUMNS = 2048
 _MAX_TITLE_LINES = 200
 _REMARKS = re.compile(r"element|event|mark|annot|comment|note|label|trig", re.IGNORECASE)
@@ -125,6 +131,19 @@ def _delimiter(sample: Sequence[str], above: Sequence[str]) -> str:
     return ";" if any("," in line for line in sample) else ","
 
 
+def read_table_lines(path: Path) -> list[str]:
+    """Too large a table is refused before it takes any memory."""
+    if path.stat().st_size > MAX_MEGABYTES << 20:
+        raise InputError(f"a text table may have {MAX_MEGABYTES} MB; {_TOO_LARGE}")
+    ends = Counter[bytes]()
+    with path.open("rb") as file:
+        while part := file.read(1 << 24):
+            ends.update({end: part.count(end) for end in (b"\n", b"\r")})
+    if max(ends.values(), default=0) > MAX_ROWS + _MAX_TITLE_LINES:
+        raise InputError(f"a text table may have {MAX_ROWS:,} rows; {_TOO_LARGE}")
+    return read_lines(path, MAX_MEGABYTES)
+
+
 def read_grid(lines: Sequence[str], notes: Notes) -> Grid:
     filled = [at for at, line in enumerate(lines) if line[:1].isdigit() or not _is_blank(line)]
     if not filled:
@@ -138,6 +157,8 @@ def read_grid(lines: Sequence[str], notes: Notes) -> Grid:
     width = Counter(len(cells(line, delimiter)) for line in sample).most_common(1)[0][0]
     if width > MAX_COLUMNS:
         raise InputError(f"{width} columns are more than {MAX_COLUMNS}; save a channel a column")
+    if width * (len(filled) - _MAX_TITLE_LINES) > MAX_CELLS:
+        raise InputError(f"a text table may have {MAX_CELLS:,} cells; {_TOO_LARGE}")
     first = _first_row(lines, filled, delimiter, width)
     above = list(lines[: filled[first]])
     body = _without_footer(lines, filled[first:], delimiter, width, notes)

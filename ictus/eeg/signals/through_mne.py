@@ -21,14 +21,16 @@ from ictus.eeg.signals.companions import (
     brainvision_files,
     brainvision_text,
     nihon_kohden_files,
-    persyst_layout,
 )
-from ictus.eeg.signals.source import Annotation, Channel, Source, Stretch, Values
+from ictus.eeg.signals.persyst import Layout
+from ictus.eeg.signals.source import Annotation, Channel, Source, Stretch, Values, unnamed
 from ictus.eeg.text import decode_note
 from ictus.errors import InputError
 from ictus.extras import require
 
 EXTRA = "formats"
+_NIHON_KOHDEN_HEADER = 16 << 10
+"""Bytes that its headers stay within."""
 _VOLTS = 107
 """FIF's code for the unit."""
 _JOIN = re.compile(r"(EDGE )?boundary|New Segment/.*")
@@ -98,6 +100,8 @@ class MneFile(MneSource):
         joins = {
             round(n.onset_s * rate + 0.25) for n in self.annotations() if _JOIN.fullmatch(n.text)
         }
+        if format == PERSYST:
+            joins.update(Layout(path).pauses(rate))
         self._edges = [0, *sorted(join for join in joins if 0 < join < samples), samples]
         self.stretches = tuple(
             Stretch(a / rate, b / rate, a / rate) for a, b in pairwise(self._edges)
@@ -108,6 +112,27 @@ class MneFile(MneSource):
                 "at each, and times leave out the pauses"
             )
         self.read([0], samples - 1, samples)  # a file that is cut off fails now
+        self._account_for_bytes(Path(raw.filenames[0]), samples, notes)
+        if hidden := [x.onset_s for x in self.annotations() if x.text.strip() == "P_COMMENT"]:
+            notes.warn(
+                f"the texts of {len(hidden)} comment(s), the first at {hidden[0]:g} s, are in a "
+                ".CMT file and were not read; if they mark seizures, export EDF+ or give --labels"
+            )
+
+    def _account_for_bytes(self, file: Path, samples: int, notes: Notes) -> None:
+        """Where a header gives the length, MNE reads that much and passes over the rest."""
+        if self.format == NIHON_KOHDEN:  # it has a channel of marks besides
+            read = 2 * samples * (len(self.channels) + 1) + _NIHON_KOHDEN_HEADER
+        elif file.suffix.lower() == ".fdt":
+            read = 4 * samples * len(self.channels)
+        else:
+            return
+        size = file.stat().st_size
+        problem = f"its header accounts for only {read} of the {size} bytes in {file.name}"
+        if size > 2 * read:
+            raise InputError(f"{problem}, as in a layout that MNE does not know; export it as EDF")
+        if size > 1.1 * read:
+            notes.warn(f"{problem}; the rest was not read")
 
     def read(self, indices: Sequence[int], start: int, stop: int) -> list[Values]:
         # MNE misreads a Nihon Kohden file across a join.
@@ -138,7 +163,9 @@ def _channel(raw: Any, channel: dict[str, Any], format: str) -> Channel:
         format != NIHON_KOHDEN and raw.orig_format in ("short", "int")
     )
     step = abs(float(channel["cal"]) * float(channel["range"])) * 1e6
-    return Channel(_unescaped(channel["ch_name"]), rate, "uV", step if in_counts and step else None)
+    label, nameless = _unescaped(channel["ch_name"]), unnamed(channel["scanno"] - 1)
+    label = nameless if label == nameless.upper() else label
+    return Channel(label, rate, "uV", step if in_counts and step else None)
 
 
 @contextmanager
@@ -146,7 +173,7 @@ def _as_input_errors(format: str) -> Iterator[None]:
     """On a damaged file MNE raises errors of every type."""
     try:
         yield
-    except (InputError, PermissionError):
+    except (InputError, PermissionError, MemoryError):
         raise
     except Exception as error:
         cause = " ".join(str(error).split())[:300] or type(error).__name__
@@ -195,11 +222,12 @@ def _open(mne: Any, path: Path, format: str, notes: Notes) -> tuple[Any, list[Pa
             # In any other encoding MNE drops the notes that it cannot decode.
             raw = mne.io.read_raw_nihon(f"{link}.EEG", encoding="latin-1", **keywords)
         else:
-            layout, samples, is_dated = persyst_layout(path, "recording.dat", notes)
-            _write_escaped(link.with_suffix(".lay"), layout)
+            layout = Layout(path)
+            samples = layout.samples(notes)
+            _write_escaped(link.with_suffix(".lay"), layout.for_mne("recording.dat"))
             link.with_suffix(".dat").symlink_to(samples)
             raw, others = mne.io.read_raw_persyst(f"{link}.lay", **keywords), []
-            if not is_dated:
+            if not layout.start:
                 raw.set_meas_date(None)
         raw.filenames = [samples]
         return raw, others
