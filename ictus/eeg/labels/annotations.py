@@ -1,6 +1,7 @@
 """From texts with times to seizures: annotations in a recording, or the rows of a table."""
 
 import math
+from bisect import bisect_right
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
@@ -95,17 +96,21 @@ def _causes(marks: Sequence[Mark], as_read: Sequence[Reading], duration_s: float
 
 def _guess(marks: Sequence[Mark]) -> None:
     """A plain onset or end gets no guess: another meaning would drop or move a seizure."""
-    wants_onset, next_start = False, math.inf
+    wants_onset, ends_next, next_start = False, False, math.inf
+    starts_s = [-math.inf, *(mark.start for mark in marks if mark.sense in STARTS)]
     for mark in reversed(marks):
         if mark.fault == NOT_UNDERSTOOD and not may_be_a_mark(mark.text):
             mark.likely = "nothing"
         elif mark.fault == NOT_UNDERSTOOD:
             by_edge = {1: "onset", -1: "end"}.get(edge_of(mark.text))
-            may_start = wants_onset or next_start - mark.start <= SECOND_MARK_S
+            is_late = mark.start - starts_s[bisect_right(starts_s, mark.start) - 1] > SECOND_MARK_S
+            may_start = wants_onset or (ends_next and is_late)
+            may_start |= next_start - mark.start <= SECOND_MARK_S
             by_place = "seizure" if mark.end is not None else "onset" if may_start else "nothing"
             mark.likely = by_edge or by_place
         if mark.likely in ("onset", "end") or mark.sense in MARKS_SEIZURE:
             wants_onset = mark.likely == "end" or mark.fault == NO_ONSET
+            ends_next = mark.sense is Sense.END
             starts = mark.likely == "onset" or (mark.sense in STARTS and mark.end is None)
             next_start = mark.start if starts else math.inf
 

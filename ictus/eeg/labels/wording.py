@@ -155,7 +155,8 @@ def read_text(text: str) -> Reading:
     if mentions(words.PROGRAM, text):
         return Reading(Sense.ROUTINE if mentions(words.HINT, text) else Sense.UNKNOWN)
     kinds, tokens = kinds_of(text), _tokens(text)
-    number, *more = [int(x) for x in tokens if _kind_of(x) is Kind.NUMERAL] or [None]
+    numbers = [int(token) for token in tokens if _kind_of(token) is Kind.NUMERAL]
+    number, more = numbers[0] if numbers else None, numbers[1:]
     for rule, sense in _RULES.items() if not more and Kind.UNKNOWN not in kinds else ():
         if _fits(rule, kinds):
             return Reading(sense, number if sense in MARKS_SEIZURE else None)
