@@ -9,7 +9,7 @@ PIP_INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 SIMULATOR ?= verilator
 MODEL ?= out/demo/model.json
 
-.PHONY: demo data test test-slow sim formal mutate random bitstream bench docs pictures figures lint clean
+.PHONY: demo data test test-slow sim formal mutate mutate-python random bitstream bench docs pictures figures lint clean
 
 demo: $(READY)
 	$(BIN)/ictus demo -o out/demo
@@ -32,6 +32,10 @@ formal: $(READY)
 
 mutate: $(READY)
 	$(BIN)/python -m ictus.sim.mutation $(ONLY)
+
+mutate-python: $(READY)
+	$(PIP_INSTALL) -c constraints.txt "cosmic-ray>=8.4,<9"
+	OMP_NUM_THREADS=1 $(BIN)/python tests/mutation.py $(if $(SEED),--seed $(SEED))
 
 random: $(READY)
 	$(BIN)/python -m ictus.sim.random_networks

@@ -59,8 +59,8 @@ class Design:
 def detector_blocks(model: Model, datapath: Datapath) -> tuple[str, ...]:
     own = [f"layer{n}" for n in range(len(model.layers))]
     layers = ["layers"] if place(model, datapath).shared else own
-    names = ("encoder", *layers, "decoder", *["counters"] * datapath.counters)
-    return tuple(f"detector.{name}" for name in names)
+    counters = ["counters"] if datapath.counters else []
+    return tuple(f"detector.{name}" for name in ("encoder", *layers, "decoder", *counters))
 
 
 def uart_divisor(clock_hz: int, baud: int) -> int:

@@ -218,7 +218,7 @@ class Board:
             at, size = address + done, min(most, length - done)
             if end > protocol.ADDRESS_SPACE:
                 page, within = divmod(at, _PAGE_BYTES)
-                at, size = within + _PAGE_BYTES * (page > 0), min(size, _PAGE_BYTES - within)
+                at, size = within + (_PAGE_BYTES if page else 0), min(size, _PAGE_BYTES - within)
                 if page and page != self._page:
                     self._ask(Command.WRITE, protocol.PAGE_ADDRESS, bytes([page]), 0)
                     self._page = page

@@ -84,4 +84,4 @@ def advice(model: Model, target: Target) -> str:
         cures.append("fewer --cores")
     if target.name != "link" and estimate_for(model, TARGETS["link"]).fits:
         cures.append("the link target")
-    return f"use {', '.join(cures)}{' or ' * bool(cures)}a smaller network"
+    return f"use {', '.join(cures)} or a smaller network" if cures else "use a smaller network"

@@ -160,7 +160,7 @@ class Layer:
         return (
             *(name for name in optional if getattr(self, name) is not None),
             *(f"each {name}" for name in NEURON_VALUES if isinstance(getattr(self, name), tuple)),
-            *["no spikes"] * (not self.fires),
+            *([] if self.fires else ["no spikes"]),
         )
 
     def each(self, name: str) -> NDArray[np.int64]:

@@ -8,7 +8,7 @@ from ictus.errors import InputError
 Access = Literal["fixed", "write", "read-write"]
 
 CRYSTAL_HZ = 12_000_000
-FAST_HZ = 12_000_000
+SOC_AWAKE_HZ = 12_000_000
 SLOW_HZ = 10_000
 BLOCK_RAMS = 30
 DSPS = 8

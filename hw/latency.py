@@ -74,7 +74,8 @@ def _cycles(
             context.set(detector.samples.valid, len(cycles[0]) < allowed * largest.shape[1])
             _, _, *seen = await context.tick().sample(*events)
             for noted, happened in zip(cycles, seen, strict=True):
-                noted += [cycle] * happened
+                if happened:
+                    noted.append(cycle)
             if len(cycles[-1]) == steps:
                 return
 

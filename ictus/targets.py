@@ -10,7 +10,7 @@ from pkgutil import resolve_name
 from typing import Any
 
 from ictus.errors import InputError
-from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, LINK, SLOW_HZ, SOC, Datapath
+from ictus.hw.datapath import CRYSTAL_HZ, LINK, SLOW_HZ, SOC, SOC_AWAKE_HZ, Datapath
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ _SOC = Target(
     name="soc",
     summary="stand-alone",
     datapath=SOC,
-    clock=Clock(FAST_HZ, 645, tolerance=0.1),
+    clock=Clock(SOC_AWAKE_HZ, 645, tolerance=0.1),
     design="ictus.boards.soc.design:soc_design",
     firmware=True,
     may_narrow=True,

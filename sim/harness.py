@@ -45,9 +45,8 @@ def _compile(model: Model, datapath: Datapath, waveform: bool, optimize: str) ->
         design = probed.ProbedDetector(model if fixed else blank_model(model), datapath)
         return {"design.v": to_verilog(design, "probed")}
 
-    return compile_harness(
-        "detector.cpp", "probed", key, sources, flags=["--trace"] * waveform, optimize=optimize
-    )
+    flags = ["--trace"] if waveform else []
+    return compile_harness("detector.cpp", "probed", key, sources, flags=flags, optimize=optimize)
 
 
 class Rtl:

@@ -43,8 +43,11 @@ def random_extras(rng: np.random.Generator, layers: int) -> list[list[str]]:
     chance = rng.choice([0, 0.15, 0.5])
     extras = [[name for name in _EXTRAS if rng.random() < chance] for _ in range(layers)]
     for names in extras:
-        names += [str(rng.choice(get_args(LayerReset)))] * (rng.random() < 0.7)
-    extras[-1] += ["no spikes"] * int(rng.random() < chance)
+        reset = str(rng.choice(get_args(LayerReset)))
+        if rng.random() < 0.7:
+            names.append(reset)
+    if rng.random() < chance:
+        extras[-1].append("no spikes")
     return extras
 
 

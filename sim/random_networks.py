@@ -39,7 +39,9 @@ def random_network(seed: int, parameters: int = 0) -> tuple[Model, Datapath]:
         channels=width() if kind == "spikes" else int(rng.integers(1, 6)),
         levels=4 * int(rng.integers(1, 7)),
         extreme=parameters > 0,
-        extras=random_extras(np.random.default_rng([seed, 1]), len(neurons)) * (seed % 5 > 1),
+        extras=random_extras(np.random.default_rng([seed, 1]), len(neurons))
+        if seed % 5 > 1
+        else [],
         reset=get_args(Reset)[seed % 2],
         overflow=get_args(Overflow)[seed // 2 % 2],
         window=int(rng.integers(2, 70)),

@@ -65,7 +65,9 @@ def _build(
 
     def make(folder: Path) -> None:
         with progress("Compiling the simulator"), ThreadPoolExecutor(1) as pool:
-            runtimes = pool.map(_runtime, [_RUNTIME, *[_VPI_RUNTIME] * ("--vpi" in flags)])
+            runtimes = pool.map(
+                _runtime, [_RUNTIME, _VPI_RUNTIME] if "--vpi" in flags else [_RUNTIME]
+            )
             files = sources()
             for name, text in files.items():
                 (folder / name).write_text(text)
@@ -115,7 +117,7 @@ def compile_for_cocotb(
     """A folder in which cocotb's runner finds `top`, with its ports alone made visible."""
     config = require("cocotb_tools.config", "sim")
     main = config.share_dir / "lib" / "verilator" / "verilator.cpp"
-    flags = ["--vpi", "--timescale", "1ns/1ns", *["--trace"] * waves]
+    flags = ["--vpi", "--timescale", "1ns/1ns", *(["--trace"] if waves else [])]
     libraries = str(config.libs_dir)
     link = ["-Xlinker", "-rpath", "-Xlinker", libraries, "-L", libraries, "-lcocotbvpi_verilator"]
 

@@ -12,7 +12,7 @@ from ictus.extras import require
 from ictus.firmware.compiler import Compiler, firmware_bytes
 from ictus.golden import Model
 from ictus.golden.model import blank_model
-from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ
+from ictus.hw.datapath import CRYSTAL_HZ, SOC_AWAKE_HZ
 from ictus.hw.soc.chip import BLOCKS, SocSystem
 from ictus.hw.soc.interface import BAUD
 from ictus.hw.soc.reporter import CRYSTAL_GATE, message_bytes
@@ -53,7 +53,7 @@ def verilog_sources() -> dict[str, str]:
 
 def _connect(shell: Shell) -> None:
     ports, board = shell.ports, shell.board
-    halvings = (_FAST_OSCILLATOR_HZ // FAST_HZ).bit_length() - 1
+    halvings = (_FAST_OSCILLATOR_HZ // SOC_AWAKE_HZ).bit_length() - 1
     shell.m.submodules.hfosc = Instance(
         "SB_HFOSC",
         p_CLKHF_DIV=f"0b{halvings:02b}",

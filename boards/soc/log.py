@@ -130,8 +130,9 @@ class Log:
         over = bool(self._shown_faults) and not faults
         self._shown_faults = faults
         self.faults += len(new)
-        notices = [self._notice("fault", sample, f"FAULT: {text}") for text in new]
-        return notices + [self._notice("fault_end", sample, "no fault any more")] * over
+        if over:
+            return [self._notice("fault_end", sample, "no fault any more")]
+        return [self._notice("fault", sample, f"FAULT: {text}") for text in new]
 
     def _describe_faults(self, message: Message) -> tuple[str, ...]:
         if message.faults & (State.BAD_IMAGE | State.SILENT_SENSOR):

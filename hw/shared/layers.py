@@ -47,7 +47,7 @@ class SharedLayers(Block):
         readable = model.shows_membranes and access == "read-write"
         arithmetic = (model.reset, model.overflow)
         self.neurons = SharedNeurons(layers, self._sum, arithmetic, access, readable=readable)
-        self._buses = [*self.neurons.tables, *["membranes"] * readable]
+        self._buses = [*self.neurons.tables, *(["membranes"] if readable else [])]
         weights = shared_contents(layers)["weights"]
         lanes = range(exact_log2(LANES))
         super().__init__(

@@ -136,7 +136,8 @@ class Schedule(wiring.Component):
                 with m.Elif(rest == 0):
                     m.d.comb += [self.close.eq(1), read.en.eq(1)]
                     m.d.sync += [first_row.eq(following), rest.eq(LANES - 1), turn.eq(turn + 1)]
-                    m.d.sync += [looping.eq(0)] * any(self._recurrent)
+                    if any(self._recurrent):
+                        m.d.sync += looping.eq(0)
                     with m.If(last_turn):
                         m.d.sync += turn.eq(0)
                         m.next = "DRAIN"

@@ -16,7 +16,13 @@ from ictus.eeg.labels.find import LabelsFrom
 from ictus.eeg.labels.meanings import LabelText, MeaningsFrom
 from ictus.eeg.labels.names import file_column, loose_key
 from ictus.eeg.labels.table import EventTable
-from ictus.eeg.layouts import namesakes_apart, patient_of, person_of, recordings_under
+from ictus.eeg.layouts import (
+    lone_folder_name,
+    namesakes_apart,
+    patient_of,
+    person_of,
+    recordings_under,
+)
 from ictus.eeg.recording import Columns, Recording, Settings
 from ictus.eeg.signals.companions import main_file, mne_format
 from ictus.eeg.stream import Interval
@@ -74,8 +80,26 @@ class Record:
 
 
 class Skipped(NamedTuple):
+    """A file that cannot be used, and why."""
+
     path: Path
     reason: str
+
+    @classmethod
+    def over(cls, path: Path, cause: Exception | str) -> "Skipped":
+        """The readers' errors begin with the file, which a list of skipped files shows anyway."""
+        before, found, after = str(cause).partition(f"{path.name}: ")
+        is_named = found and str(path).endswith(before.lstrip("./") + path.name)
+        return cls(path, after if is_named else str(cause))
+
+    def __str__(self) -> str:
+        return f"{self.path}: {self.reason}"
+
+    def warn(self) -> None:
+        warnings.warn(f"skipped {self}", IctusWarning, stacklevel=3)
+
+    def to_json(self) -> dict[str, str]:
+        return {"path": str(self.path), "reason": self.reason}
 
 
 @dataclass(frozen=True)
@@ -131,7 +155,7 @@ def find_records(
     _check_lines_unshared(found)
     if not found and skipped:
         more = f" ({len(skipped) - 1} more cannot be used either)" if skipped[1:] else ""
-        raise InputError(f"{skipped[0].path}: {skipped[0].reason}{more}")
+        raise InputError(f"{skipped[0]}{more}")
     if not found:
         raise InputError(
             f"{', '.join(map(str, roots)) or 'DATA'}: no recording is there; "
@@ -210,7 +234,7 @@ def _open_all(
     # The later parts of a split FIF file open on their own too.
     parts = {os.path.realpath(part) for item in opened for part in item.record.companions}
     skipped += [
-        Skipped(path, str(problem).removeprefix(f"{path}: "))
+        Skipped.over(path, problem)
         for path, problem in failed.items()
         if os.path.realpath(path) not in parts
     ]
@@ -243,7 +267,10 @@ def _open(path: Path, settings: Settings, files: LabelFiles) -> _Found:
 
 
 def _told_apart(found: Sequence[_Found]) -> list[_Found]:
-    names = namesakes_apart(item.record.path for item in found)
+    paths = [item.record.path for item in found]
+    if lone := lone_folder_name(paths):
+        return [item._replace(record=replace(item.record, patient=lone)) for item in found]
+    names = namesakes_apart(paths)
     return [
         item._replace(record=replace(item.record, patient=name, person=name))
         if (name := names.get(item.record.path))

@@ -4,7 +4,7 @@ import os
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 
@@ -129,6 +129,14 @@ def namesakes_apart(paths: Iterable[Path]) -> dict[Path, str]:
                 )
                 warnings.warn(message, IctusWarning, stacklevel=3)
     return {path: names[home] for path, home in homes.items() if home in names}
+
+
+def lone_folder_name(paths: Sequence[Path]) -> str | None:
+    """Files that all lie in one folder are called after it, even if that is `eeg`."""
+    folders = {_folder_of(path) for path in paths}
+    if len(folders) != 1 or any(map(_stated_patient, paths)):
+        return None
+    return folders.pop().name or None
 
 
 def _is_role(folder: str) -> bool:

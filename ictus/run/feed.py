@@ -2,15 +2,14 @@
 
 import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ictus.eeg import Record, Recording, Stream, find_records
-from ictus.eeg.convert import gather
+from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import read_stream
-from ictus.eeg.notes import naming
 from ictus.eeg.recording import Settings
 from ictus.eeg.spikes import read_spikes
 from ictus.errors import IctusWarning, InputError
@@ -25,9 +24,15 @@ def _scales(model: Model) -> tuple[tuple[str, ...], float, float]:
     return model.channels, model.sample_rate_hz, model.microvolts_per_count
 
 
-def stream_for(model: Model, record: Record) -> Stream:
-    """With the model's channels, rate and gain, and no judgement of how it suits the model."""
-    return read_stream(record, *_scales(model), keep_offset=model.encoder.rejects_offset)
+def stream_for(model: Model, recording: Record | Recording) -> Stream:
+    """Read a recording as every command does for this model.
+
+    Args:
+        model: It gives the channels, the rate and the gain, and says whether an offset stays in.
+        recording: From `find_records` or `read_recording`.
+    """
+    read = partial(read_stream, recording) if isinstance(recording, Record) else recording.stream
+    return read(*_scales(model), keep_offset=model.encoder.rejects_offset)
 
 
 class Feed:
@@ -60,9 +65,10 @@ class Feed:
 
     def read(self) -> Stream:
         """Take all of it into memory, so that a fault in it shows before a long run."""
-        with naming(self._about):
-            samples = gather(self.parts(), len(self.timeline.samples), len(self.model.channels))
-        self.timeline, self._conversion = replace(self.timeline, samples=samples), None
+        if self.recording and self._conversion:
+            self.timeline, self._conversion = stream_for(self.model, self.recording), None
+        for _ in self.parts():  # which judges how it suits the model
+            pass
         return self.timeline
 
     def parts(self) -> Iterator[tuple[range, int, Samples]]:
@@ -91,14 +97,13 @@ class Streams:
     """
 
     def __init__(self, model: Model, paths: Iterable[Path], settings: Settings) -> None:
-        self.skipped: list[dict[str, str]] = []
+        self.skipped: list[Skipped] = []
         self._model, self._settings = model, settings
         self._files: list[tuple[Path, bool]] = []
         for path in paths:
             if path.is_dir():
                 dataset = find_records([path], **vars(settings))
-                for file, reason in dataset.skipped:
-                    self._skip(file, reason)
+                self._skip(*dataset.skipped)
                 self._files += [(record.path, False) for record in dataset.records]
             elif path.exists():
                 self._files.append((path, True))
@@ -113,11 +118,12 @@ class Streams:
             except InputError as error:
                 if named or (not usable and file == self._files[-1][0]):
                     raise
-                self._skip(file, str(error).removeprefix(f"{file}: "))
+                self._skip(Skipped.over(file, error))
             else:
                 usable += 1
                 yield stream
 
-    def _skip(self, file: Path, reason: str) -> None:
-        self.skipped.append({"path": str(file), "reason": reason})
-        warnings.warn(f"skipped {file}: {reason}", IctusWarning, stacklevel=2)
+    def _skip(self, *files: Skipped) -> None:
+        self.skipped += files
+        for file in files:
+            file.warn()

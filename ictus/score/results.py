@@ -9,6 +9,7 @@ import numpy as np
 
 from ictus import __version__
 from ictus.eeg import Record
+from ictus.eeg.dataset import Skipped
 from ictus.golden import Model, model_from_json
 from ictus.score.folds import FoldResult
 from ictus.score.metrics import (
@@ -26,7 +27,7 @@ from ictus.score.negatives import (
     people_of,
     rates_at_factors,
 )
-from ictus.score.splits import Case, Fold, Skipped
+from ictus.score.splits import Case, Fold
 from ictus.score.system import Split, System
 from ictus.score.tally import Tally, plain_figures
 from ictus.score.views import View
@@ -221,9 +222,9 @@ class Evaluation:
             "negatives": [*dict.fromkeys(str(r.path) for f, _ in self.folds for r in f.negatives)],
             "test_negatives": self._negatives_rows(),
             "trade_off": {name: rows for name in self.detectors if (rows := self.trade_off(name))},
-            "skipped": [{"path": str(path), "reason": reason} for path, reason in self.skipped],
+            "skipped": [file.to_json() for file in self.skipped],
             "untested_hours": self.untested_hours,
-            "failed": [{"path": str(path), "reason": reason} for path, reason in self.failed],
+            "failed": [file.to_json() for file in self.failed],
         }
 
     def _fold_rows(self) -> list[dict[str, Any]]:

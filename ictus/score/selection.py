@@ -6,8 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ictus.eeg import Dataset, Record, find_records
+from ictus.eeg.dataset import Skipped
 from ictus.errors import InputError
-from ictus.score.splits import Skipped
 from ictus.score.store import file_digest, samples_digest
 from ictus.score.system import System
 
@@ -79,8 +79,8 @@ def select_negatives(
     else:
         chosen = gate.admit(records, None)
     if not chosen and gate.skipped:
-        path, reason = gate.skipped[0]
-        raise InputError(f"none of the {'test ' * tested}negatives can be used. {path}: {reason}")
+        kind = "test negatives" if tested else "negatives"
+        raise InputError(f"none of the {kind} can be used. {gate.skipped[0]}")
     return Selection(chosen, [], gate.skipped)
 
 
@@ -94,7 +94,7 @@ class _Gate:
 
     @property
     def skipped(self) -> list[Skipped]:
-        return [(path, without_path(reason, path)) for path, reason in self._reasons.items()]
+        return [Skipped.over(path, reason) for path, reason in self._reasons.items()]
 
     def refuse(self, record: Record, reason: str) -> None:
         self._reasons[record.path] = reason
@@ -140,12 +140,6 @@ def check_apart(learnt: tuple[str, Sequence[Record]], tested: tuple[str, Sequenc
                 f"{first} is among the {learnt[0]} and{copy} among the {tested[0]}; no recording "
                 "may be on both sides, so take it out of one of them"
             )
-
-
-def without_path(reason: str, path: Path) -> str:
-    """The readers' messages begin with the file, which a list of skipped files shows anyway."""
-    before, found, after = reason.partition(f"{path.name}: ")
-    return after if found and str(path).endswith(before.lstrip("./") + path.name) else reason
 
 
 def _resolved(path: Path) -> Path:

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from ictus.eeg import Record
+from ictus.eeg.dataset import Skipped
 from ictus.errors import InputError
 from ictus.score.system import Split
 
@@ -15,7 +15,6 @@ BONN_SETS = ("N", "F", "S")
 BONN_REPEATS = 5
 _BONN_TEST, _BONN_VALIDATION = 0.2, 0.1
 
-Skipped = tuple[Path, str]
 """A file that is not scored, and why."""
 
 
@@ -89,10 +88,12 @@ def plan(
     for fold in [*folds]:
         if not _holds_seizure(fold.train):
             folds.remove(fold)
-            skipped += [(case.record.path, _NO_TRAINING[split]) for case in fold.tests]
+            skipped += [Skipped(case.record.path, _NO_TRAINING[split]) for case in fold.tests]
     for record in background:
         if not _add_background(folds, record, records, split):
-            skipped.append((record.path, f"no record of patient {record.patient} holds a seizure"))
+            skipped.append(
+                Skipped(record.path, f"no record of patient {record.patient} holds a seizure")
+            )
     return Plan(split, tuple(folds), tuple(skipped))
 
 

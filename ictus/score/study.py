@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ictus.eeg import Dataset, Record
+from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import scratch_folder
 from ictus.eeg.layouts import same_person
 from ictus.eeg.montage import has_channels
@@ -25,7 +26,6 @@ from ictus.score.selection import (
     check_apart,
     select,
     select_negatives,
-    without_path,
 )
 from ictus.score.splits import Case, Fold, Plan, is_bonn, plan
 from ictus.score.system import Split, System
@@ -253,7 +253,7 @@ def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Ev
                 beside = beside or _misses(case, BASELINES)
             if result.view is None:
                 path = case.record.path
-                failed.append((path, without_path(result.failure or "", path)))
+                failed.append(Skipped.over(path, result.failure or ""))
                 if case.record.seizures:
                     missed.append((case, beside | _misses(case, variants)))
             else:

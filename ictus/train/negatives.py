@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.eeg import Record, Stream
+from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import channels_of, read_stream
 from ictus.eeg.montage import has_channels
 from ictus.eeg.spectra import measure_seconds, steps_a_second
@@ -83,8 +84,9 @@ def _read(
                 try:
                     yield _read_record(each, channels, rate_hz, remarks)
                 except InputError as error:
-                    reason = str(error).removeprefix(f"{each.path}: ")
-                    remarks["unread"].append(f"skipped the negative {each.path}: {reason}")
+                    remarks["unread"].append(
+                        f"skipped the negative {Skipped.over(each.path, error)}"
+                    )
             advance(1)
 
 

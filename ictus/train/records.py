@@ -1,7 +1,6 @@
 """Training from files: the channels, rate and gain come from the training records alone."""
 
 import statistics
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from functools import partial
@@ -9,8 +8,9 @@ from pathlib import Path
 from typing import TypeVar
 
 from ictus.eeg import Record, Stream
+from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import read_stream, remember
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError
 from ictus.golden.encoders import find_encoder
 from ictus.golden.encoders.bands import RATES_HZ
 from ictus.progress import progress
@@ -50,7 +50,7 @@ def train_on_records(
         )
     choice = choose_channels(records, negatives, recipe) if recipe.channels == AUTO else None
     channels = choice.channels if choice else recipe.channels or default_channels(records)
-    skipped: dict[Path, str] = {}
+    skipped: dict[Path, Skipped] = {}
     formats = _each(records, skipped, lambda record: _own_format(record, channels))
     rate = recipe.rate_hz or min(statistics.multimode(hz for hz, _ in formats), default=None)
     if recipe.encoder == "bands" and rate and not recipe.rate_hz:
@@ -70,10 +70,10 @@ def train_on_records(
     streams, held = _each(records, skipped, read), _each(validation or (), skipped, read)
     if not streams:
         path = next(record.path for record in records if record.seizures is not None)
-        raise InputError(f"no record can be trained on. {path}: {skipped[path]}")
-    for path, reason in skipped.items():
-        warnings.warn(f"skipped {path}: {reason}", IctusWarning, stacklevel=2)
-    listed = tuple((str(path), reason) for path, reason in skipped.items())
+        raise InputError(f"no record can be trained on. {skipped[path]}")
+    for file in skipped.values():
+        file.warn()
+    listed = tuple((str(path), reason) for path, reason in skipped.values())
     trained = replace(train(streams, recipe, held, negatives), skipped=listed)
     if choice is None:
         return trained
@@ -87,19 +87,19 @@ def _own_format(record: Record, channels: Sequence[str]) -> tuple[float, float]:
 
 
 def _each(
-    records: Sequence[Record], skipped: dict[Path, str], read: Callable[[Record], Result]
+    records: Sequence[Record], skipped: dict[Path, Skipped], read: Callable[[Record], Result]
 ) -> list[Result]:
     """What `read` gives for each usable record. The others are entered in `skipped`."""
     results = []
     with progress("Reading", len(records)) as advance:
         for record in records:
-            if record.seizures is None:
-                skipped[record.path] = "it has no labels, so it may hold seizures"
             try:
+                if record.seizures is None:
+                    raise InputError("it has no labels, so it may hold seizures")
                 if record.path not in skipped:
                     results.append(read(record))
             except InputError as error:
-                skipped[record.path] = str(error).removeprefix(f"{record.path}: ")
+                skipped[record.path] = Skipped.over(record.path, error)
             advance(1)
     return results
 

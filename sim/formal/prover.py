@@ -53,8 +53,9 @@ def run_sby(design: str, mode: str, depth: int, folder: Path) -> str | None:
         "memory_map",
         "opt -fast",
     )
+    clocks = "on" if SOLVER_STEP in design else "off"
     sections = {
-        "options": (f"mode {mode}", f"depth {depth}", *["multiclock on"] * (SOLVER_STEP in design)),
+        "options": (f"mode {mode}", f"depth {depth}", f"multiclock {clocks}"),
         "engines": ("smtbmc yices",),
         "script": script,
         "files": (f"{mode}.il",),

@@ -15,7 +15,7 @@ from ictus.boards.soc.sensor import OWN_CLOCK_HZ
 from ictus.firmware.compiler import Compiler, firmware_bytes
 from ictus.golden import Model, frontend
 from ictus.golden.widths import MAX_NEURONS
-from ictus.hw.datapath import CRYSTAL_HZ, FAST_HZ, SLOW_HZ
+from ictus.hw.datapath import CRYSTAL_HZ, SLOW_HZ, SOC_AWAKE_HZ
 from ictus.hw.soc import interface
 from ictus.hw.verilog import design_key, to_verilog
 from ictus.sim.netlist import Netlist
@@ -84,7 +84,7 @@ class Device:
         self.seconds = 0.0
         self.simulation.call(
             "set_clocks",
-            _half_period_ps(FAST_HZ * clocks.fast),
+            _half_period_ps(SOC_AWAKE_HZ * clocks.fast),
             _half_period_ps(SLOW_HZ * clocks.slow),
             _half_period_ps(CRYSTAL_HZ * clocks.crystal),
             PICOSECONDS // clocks.baud,

@@ -15,7 +15,7 @@ from ictus.errors import IctusWarning, InputError
 from ictus.firmware.compiler import Compiler
 from ictus.golden import Detector, Model, Trace
 from ictus.golden.detector import check_samples
-from ictus.hw.datapath import FAST_HZ
+from ictus.hw.datapath import SOC_AWAKE_HZ
 from ictus.hw.encoders import slot_class, step_words
 from ictus.hw.soc.interface import State
 from ictus.progress import progress
@@ -41,7 +41,7 @@ class SocVerification:
     cycles_max: int = 0
     """From a step's last input quartet to its output spike."""
     cycles_per_sample_max: int = 0
-    clock_mhz: float = FAST_HZ / 1e6
+    clock_mhz: float = SOC_AWAKE_HZ / 1e6
     messages: int = 0
     alarms: int = 0
     """Starts of an alarm that messages told of, over all sources."""
@@ -89,7 +89,7 @@ def verify_soc(
     """
     clocks = clocks or Clocks()
     result = SocVerification(
-        sources=_sources(model, source), clock_mhz=round(clocks.fast * FAST_HZ) / 1e6
+        sources=_sources(model, source), clock_mhz=round(clocks.fast * SOC_AWAKE_HZ) / 1e6
     )
     library = compile_soc(model, target, compiler, netlist=netlist, baud=clocks.baud)
     for stream in streams:

@@ -1,7 +1,7 @@
 """What was released keeps working: flags, JSON keys, signatures, and the files that it wrote.
 
-`9f695dc/` was written by that commit, from the synthetic EEG below. To add a release, run this
-file with the release's interpreter: `python tests/compat/test_released.py tests/compat/COMMIT`.
+Each folder was written by the commit of its name, from the synthetic EEG below. To add a release,
+run this file with the release's interpreter, and the new folder as its argument.
 """
 
 import contextlib
@@ -23,13 +23,13 @@ import pytest
 import typer
 
 import ictus
-from ictus.boards.soc.image import flash_image
+from ictus.boards.soc.image import flash_image, sensor_image
 from ictus.cli.main import main, make_app
 from ictus.golden import load_model
 from ictus.hw.link.protocol import Identity
 
-RELEASED = Path(__file__).parent / "9f695dc"
-PRESETS = ("paper", "slope", "hybrid")
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/api.json"))
+PRESETS = ("paper", "slope", "hybrid", "wearable")
 QUICK = "--set epochs=30 --set training_window=256 --set window=512"
 COMMANDS = {
     "inspect": "inspect eeg/p1_1.edf",
@@ -43,6 +43,7 @@ COMMANDS = {
     "export nir": "export paper.json -o again.nir",
     "import": "import again.nir -o imported.json",
     "evaluate": f"evaluate eeg -j 1 {QUICK}",
+    "classify": "classify network.json trials.npz",
     "detect reference": "detect cnn.safetensors eeg/p1_3.edf",
 }
 SLOW_COMMANDS = {
@@ -73,6 +74,26 @@ def write_eeg(folder):
         ]
         marks = [edfio.EdfAnnotation(30, 15, "seizure")]
         edfio.Edf(signals, annotations=marks).write(folder / f"p1_{number}.edf")
+
+
+def write_trials():
+    np.savez("trials.npz", x=np.random.RandomState(0).rand(30, 4, 12) < 0.3, y=np.arange(4) % 3)
+
+
+def write_graph():
+    """A recurrent layer with a synaptic current, which needs version 2 of the model file."""
+    import nir
+
+    rng, each = np.random.RandomState(0), np.ones(3)
+    nodes = {
+        "input": nir.Input({"input": np.array([12])}),
+        "dense": nir.Linear(rng.normal(0.1, 0.3, (3, 12))),
+        "neurons": nir.CubaLIF(0.002 * each, 0.01 * each, 10 * each, 0 * each, each, w_in=2 * each),
+        "loop": nir.Linear(rng.normal(0, 0.3, (3, 3))),
+        "output": nir.Output({"output": np.array([3])}),
+    }
+    line = [("input", "dense"), ("dense", "neurons"), ("neurons", "output")]
+    nir.write("graph.nir", nir.NIRGraph(nodes, [*line, ("neurons", "loop"), ("loop", "neurons")]))
 
 
 def run(line):
@@ -145,7 +166,7 @@ def public_api(rows):
 def results():
     """What the stored files give on the last record."""
     found = {}
-    for name in PRESETS:
+    for name in (name for name in PRESETS if Path(f"{name}.json").exists()):
         events = run(f"detect {name}.json eeg/p1_3.edf --trace trace.npz")["events"]
         trace = np.load("trace.npz")
         content = b"".join(trace[key].tobytes() for key in ("spike", "count", "alarm"))
@@ -154,30 +175,37 @@ def results():
             "trace": hashlib.sha256(content).hexdigest(),
             "identity": Identity.of(load_model(f"{name}.json")).pack().hex(),
         }
+    if Path("network.json").exists():
+        found["network"] = {"counts": run(COMMANDS["classify"])["counts"]}
     events = run("detect cnn.safetensors eeg/p1_3.edf --trace trace.npz")["events"]
     chances = np.load("trace.npz")["window_probability"][::4, 1]
     return found | {"cnn": {"events": events, "chances": chances.round(5).tolist()}}
 
 
 def stored(name):
-    return json.loads((RELEASED / f"{name}.json").read_text())
+    return json.loads(Path(f"{name}.json").read_text())
 
 
-@pytest.fixture(scope="module")
-def folder(tmp_path_factory):
-    folder = shutil.copytree(RELEASED, tmp_path_factory.mktemp("released") / "files")
+@pytest.fixture(scope="module", params=RELEASES, ids=lambda path: path.name)
+def folder(request, tmp_path_factory):
+    folder = shutil.copytree(request.param, tmp_path_factory.mktemp("released") / "files")
     write_eeg(folder / "eeg")
     return folder
 
 
-@pytest.fixture
+@pytest.fixture(autouse=True)
 def there(folder, monkeypatch):
     monkeypatch.chdir(folder)
+    write_trials()
 
 
-@pytest.mark.parametrize("command", stored("flags") if RELEASED.exists() else ())
-def test_every_flag_and_argument_is_still_taken(command):
-    before, now = stored("flags")[command], flags()[command]
+def test_every_flag_and_argument_is_still_taken():
+    now = flags()
+    for command, before in stored("flags").items():
+        check_flags(command, before, now[command])
+
+
+def check_flags(command, before, now):
     arguments = [[p for p in side if not p["names"]] for side in (before, now)]
     options = {name: p for p in now for name in p["names"]}
     assert len(arguments[1]) >= len(arguments[0])
@@ -212,28 +240,30 @@ def test_every_public_name_is_still_called_the_same_way():
 @pytest.mark.parametrize(
     "name", [*COMMANDS, *(pytest.param(name, marks=pytest.mark.slow) for name in SLOW_COMMANDS)]
 )
-def test_every_json_key_is_still_there(there, name):
+def test_every_json_key_is_still_there(name):
     lines = COMMANDS | SLOW_COMMANDS
+    if name not in stored("keys"):
+        pytest.skip("that release had no such command")
     if first := {"flash": "build", "import": "export nir"}.get(name):
         run(lines[first])
     assert not set(stored("keys")[name]) - keys_of(run(lines[name]))
 
 
-def test_stored_models_give_the_same_results_and_suit_the_same_boards(there):
+def test_stored_models_give_the_same_results_and_suit_the_same_boards():
     before, now = stored("results"), results()
-    assert all(found["events"] for found in before.values())
+    assert all(found.get("events") or np.any(found["counts"]) for found in before.values())
     assert now["cnn"].pop("chances") == pytest.approx(before["cnn"].pop("chances"), abs=1e-4)
     assert now == before
 
 
 @pytest.mark.slow
-def test_a_stored_flash_image_boots_and_gives_the_golden_models_answers(there):
+def test_a_stored_flash_image_boots_and_gives_the_golden_models_answers():
     from ictus.boards.soc.messages import MessageReader
     from ictus.eeg import read_recording
     from ictus.golden import Detector
     from ictus.sim.soc.device import Device, compile_soc
 
-    model = load_model("slope.json")
+    model = flashed()
     samples = replayed(read_recording("eeg/p1_3.edf"), model).samples
     device = Device(compile_soc(model), Path("image.bin").read_bytes())
     device.run(10, len(samples))
@@ -243,6 +273,18 @@ def test_a_stored_flash_image_boots_and_gives_the_golden_models_answers(there):
     np.testing.assert_array_equal(steps["count"], golden.count)
     np.testing.assert_array_equal(steps["alarm_pin"], golden.alarm)
     assert not any(message.faults for message in MessageReader().feed(device.take_uart()))
+
+
+def test_a_stored_image_of_version_2_is_the_one_that_todays_firmware_gets():
+    if not Path("sensor.bin").exists():
+        pytest.skip("that release had only version 1")
+    image = Path("sensor.bin").read_bytes()
+    assert image[4] == 2 and image == sensor_image(flashed())
+
+
+def flashed():
+    """The model of the stored images."""
+    return load_model("wearable.json" if Path("wearable.json").exists() else "slope.json")
 
 
 def replayed(recording, model):
@@ -262,10 +304,19 @@ def write_release(target):
             run(f"train eeg -o {name}.json --preset {name} --hold-out p1_3 {QUICK}")
         small = "--set widths=4,4,4 --set steps=150"
         run(f"train eeg -o cnn.safetensors --model cnn-1d --hold-out p1_3 {small}")
-        model = load_model("slope.json")
+        write_graph(), write_trials()
+        run("import graph.nir -o network.json --dt 0.001")
+        model = flashed()
         stream = replayed(read_recording("eeg/p1_3.edf"), model)
         Path("image.bin").write_bytes(flash_image(model, stream))
-        for name in (*(f"{p}.json" for p in PRESETS), "cnn.safetensors", "image.bin"):
+        Path("sensor.bin").write_bytes(sensor_image(model))
+        for name in (
+            *(f"{p}.json" for p in PRESETS),
+            "network.json",
+            "cnn.safetensors",
+            "image.bin",
+            "sensor.bin",
+        ):
             shutil.copy(name, target)
         commands = (COMMANDS | SLOW_COMMANDS).items()
         facts = {

@@ -1,3 +1,5 @@
+import contextlib
+
 import nir
 import numpy as np
 import pytest
@@ -299,3 +301,16 @@ def test_a_network_trained_in_snntorch_reaches_a_bitstream(ictus, sequential, ex
     result = verify(model, [Stream("random", model.encoder.stimulus(5000), model.channels, 256, 1)])
     assert (result.steps, result.mismatches) == (5000, 0)
     assert ictus("build", path, "-o", tmp_path / "out", "--json").json["fmax_mhz"] > 12
+
+
+@pytest.mark.parametrize(("small", "refused"), [([0.3], False), ([0.6] * 3, True)])
+def test_under_two_thirds_of_agreement_is_refused_and_under_90_percent_noted(graph, small, refused):
+    """One huge weight rounds the small ones to 0, so that their neurons fall silent."""
+    weights = np.array([*([weight, 0] for weight in small), [1.3, 0], [0, 160]])
+    neurons = nir.IF(*np.ones((2, len(weights))))
+    path, x = graph(nir.Linear(weights), neurons), np.tile([1, 0], (90, 1))
+    forced = import_nir(path, spikes=x, rounding="plain", force=True)
+    assert (1 / 3 < forced.layers[0].agreement < 2 / 3) == refused
+    assert forced.layers[0].agreement < 0.9 and "agrees by only" in forced.notes[-1]
+    with pytest.raises(CheckFailed) if refused else contextlib.nullcontext():
+        import_nir(path, spikes=x, rounding="plain")

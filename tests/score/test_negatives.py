@@ -5,6 +5,7 @@ import pytest
 
 from ictus.eeg import find_records
 from ictus.errors import IctusWarning, InputError
+from ictus.golden import load_model
 from ictus.golden.decoder import latch
 from ictus.report import write_report
 from ictus.score import Output, System, Trained, evaluate
@@ -149,3 +150,11 @@ def test_people_are_folders_where_there_are_several_and_are_warned_of_on_both_si
     assert people_of(find_records(paths).records) == ["S1", "S1", "S2", "S2", "S3", "S3"]
     with pytest.warns(IctusWarning, match="S2 is among the negatives and the test negatives"):
         study_of(folders, Learner(), negatives=paths[:3], test_negatives=paths[3:])
+
+
+def test_a_preset_trains_against_the_negatives_of_a_study(patients, ictus, tmp_path):
+    quick = ["--set", "epochs=3", "--set", "training_window=128", "-j1", "-o", tmp_path / "out"]
+    flags = ("--negatives", patients / "syn02/syn02_03.edf")
+    assert ictus("evaluate", patients / "syn01", *quick, *flags).status == 0
+    models = [load_model(path) for path in (tmp_path / "out").glob("models/**/*.json")]
+    assert [model.provenance["negatives"]["recordings"] for model in models] == [1, 1, 1]

@@ -35,15 +35,15 @@ def test_the_stimulus_reaches_every_level_and_both_sides_of_every_edge(kind):
 
 @pytest.mark.parametrize("kind", ENCODERS)
 def test_loaded_models_reach_both_ends_of_a_membrane_and_an_alarm(kind):
-    _, extreme, lively = netlist_check._trials(random_model(0, kind), TARGETS["link"])
-    membranes = Detector(extreme[0]).run_detailed(extreme[1])[1].membranes[0]
+    _, extreme, lively = netlist_check.trials_of(random_model(0, kind), TARGETS["link"])
+    membranes = Detector(extreme.model).run_detailed(extreme.samples)[1].membranes[0]
     assert membranes.min() == widths.MEMBRANE_MIN
     assert membranes.max() > widths.MEMBRANE_MAX // 2
-    assert set(Detector(lively[0]).run(lively[1]).alarm[4096:]) == {False, True}
+    assert set(Detector(lively.model).run(lively.samples).alarm[4096:]) == {False, True}
 
 
 def test_a_fixed_model_is_taken_through_an_alarm():
-    ((model, samples),) = netlist_check._trials(load_model(TRAINED), TARGETS["slow"])
+    ((_, model, samples),) = netlist_check.trials_of(load_model(TRAINED), TARGETS["slow"])
     alarm = Detector(model).run(samples).alarm
     assert (alarm.any(), alarm[-1]) == (True, False)
 

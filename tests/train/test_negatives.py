@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ictus.eeg import find_records
+from ictus.eeg import DEFAULT_CHANNELS, find_records
 from ictus.eeg.synthetic import write_patient
 from ictus.errors import IctusWarning, InputError
 from ictus.golden import detect, model_from_json, model_to_json
@@ -36,6 +36,14 @@ def test_a_labelled_seizure_becomes_a_gap_beside_those_that_were_there(make_stre
     assert np.abs(matched.samples).max() < 300
 
 
+def test_a_negative_files_seizure_is_left_out_too(stranger):
+    patient = stranger[1].open().stream(DEFAULT_CHANNELS)
+    ((start, end),) = stranger[0].seizures
+    with pytest.warns(IctusWarning, match="holds a labelled seizure"):
+        (matched,) = negatives_for([patient], stranger[:1])
+    assert [len(piece) / 256 for piece in matched.pieces()] == [start, 60 - end]
+
+
 def test_what_says_nothing_is_skipped_and_nothing_at_all_is_refused(make_stream):
     patient, good = [make_stream()], make_stream(1, seizures=())
     flat, short = (replace(good, samples=x) for x in (good.samples * 0 + 7, good.samples[:99]))
@@ -56,17 +64,17 @@ def test_records_are_resampled_and_other_channels_stand_in(make_stream, stranger
 
 @pytest.mark.parametrize("name", ["paper", "slope", "wearable"])
 def test_training_against_an_artefact_stops_its_alarms(make_stream, quick, name):
-    """The artefact is the seizure's rhythm at four times its size, which the patient never had."""
+    """The artefact is the seizure's rhythm at a size that the patient never had."""
 
     def with_artefact(seed):
-        return replace(make_stream(seed, seizures=((20, 35),), size=1000), seizures=())
+        return replace(make_stream(seed, seizures=((20, 35),), size=size), seizures=())
 
+    size = np.array([1000, 250]) if name == "wearable" else 1000  # it ignores what is all huge
     patient, recipe = [make_stream(0), make_stream(1)], quick(name, epochs=45, patience=None)
     naive = train(patient, replace(recipe, synthetic_negatives=False)).model
     trained = train(patient, recipe, negatives=[with_artefact(seed) for seed in range(2, 6)])
     model, unseen = model_from_json(model_to_json(trained.model)), make_stream(9)
-    # The top level of `bands` is above every seizure, so without negatives its weight is chance.
-    assert name == "wearable" or detect(naive, with_artefact(8).pieces())[0].alarm.any()
+    assert detect(naive, with_artefact(8).pieces())[0].alarm.any()
     assert not detect(model, with_artefact(8).pieces())[0].alarm.any()
     ((start, end),) = unseen.events(detect(model, unseen.pieces())[0].alarm)
     assert 25 < start < 30 and 45 < end < 50

@@ -42,7 +42,10 @@ def test_train_writes_a_model_that_build_refuses(ictus, eeg, small, tmp_path):
 
 
 def test_eesnn_leaves_a_patient_out_and_then_fine_tunes(ictus, eeg, small, tmp_path):
-    words = (f"--set={word}" for word in (*small["eesnn"], "steps=4", "gradient=surrogate"))
+    words = (
+        f"--set={word}"
+        for word in (*small["eesnn"], "steps=8", "fine_tune_steps=8", "gradient=surrogate")
+    )
     result = ictus(
         "evaluate", eeg, "--model", "eesnn", "-j1", "-o", tmp_path, "--json", *words
     ).json
@@ -50,8 +53,10 @@ def test_eesnn_leaves_a_patient_out_and_then_fine_tunes(ictus, eeg, small, tmp_p
         (["syn02_01", "syn02_02"], ["syn01_01", "syn01_02"]),
         (["syn01_01", "syn01_02"], ["syn02_01", "syn02_02"]),
     ]
-    for figures in (result["mean"], result["mean"]["variants"]["fine-tuned"]):
-        assert 0 <= figures["gmean"] <= figures["raccuracy"] <= 1
+    for key in ("gmean", "raccuracy"):
+        own = [patient["variants"]["fine-tuned"][key] for patient in result["patients"].values()]
+        assert result["mean"]["variants"]["fine-tuned"][key] == pytest.approx(np.mean(own))
+        assert result["mean"][key] != result["mean"]["variants"]["fine-tuned"][key]
     assert result["mean"]["energy_uj_per_window"] > 0
     assert "Grad-CAM" in (tmp_path / "report.html").read_text()
 
@@ -126,5 +131,7 @@ def test_with_negatives_a_reference_model_also_gets_the_fpgas_alarm_rule(
         "compare", eeg / "syn01", "--detectors", "cnn-1d", "-j1", "--json", *options, *words
     ).json
     assert [row["detector"] for row in table["rows"]] == ["cnn-1d", "cnn-1d, 16 s mean"]
-    assert all(0 <= row["negatives_alarm_share"] <= 1 for row in table["rows"])
+    alone = ictus("evaluate", eeg / "syn01", "--model", "cnn-1d", "-j1", "--json", *options, *words)
+    assert table["rows"][0]["negatives_alarm_share"] == alone.json["mean"]["negatives_alarm_share"]
+    assert alone.json["mean"]["negatives_hours"] == pytest.approx(320 / 3600, abs=16 / 3600)
     assert table["rows"][0]["window_auc"] == table["rows"][1]["window_auc"]

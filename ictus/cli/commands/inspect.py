@@ -200,7 +200,7 @@ def _describe_folder(dataset: "Dataset") -> dict[str, Any]:
     keys = ("path", "name", "patient", "duration_s", "seizures", "unsettled")
     return {
         "records": [{key: getattr(record, key) for key in keys} for record in dataset.records],
-        "skipped": [skipped._asdict() for skipped in dataset.skipped],
+        "skipped": [skipped.to_json() for skipped in dataset.skipped],
         "texts": _describe_texts(text for record in dataset.records for text in record.label_texts),
     }
 

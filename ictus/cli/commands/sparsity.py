@@ -64,7 +64,7 @@ def command(
         **sparsity_json(counters),
         "activation_sparsity": counters.activation_sparsity(),
         "effective_synaptic_operations": operations / counters.steps if recordings else None,
-        "skipped": streams.skipped,
+        "skipped": [file.to_json() for file in streams.skipped],
         "too_slow": too_slow,
     }
     if json:

@@ -1,6 +1,5 @@
 """`ictus train`: from labelled recordings to a model file."""
 
-import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,7 +7,7 @@ from ictus.cli.inputs import DataArgument, ReadOptions
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import NegativesOption, RecipeOptions, ReferenceOption, find_others
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError
 
 if TYPE_CHECKING:
     from ictus.train import Training
@@ -70,19 +69,20 @@ def command(
     records, skipped = [], []
     if model != "ied-cnn" or hold_out or not _has_epochs(data):
         dataset = reading.find(data)
-        records, skipped = list(dataset.records), [(str(p), why) for p, why in dataset.skipped]
+        records, skipped = list(dataset.records), list(dataset.skipped)
     others = find_others(negatives, "--negatives", reading)
-    skipped += [(str(path), why) for path, why in others.skipped]
+    skipped += others.skipped
     if others.records:
         from ictus.score.selection import check_apart
 
         check_apart(("negatives", others.records), ("patient's records", records))
-    for path, reason in skipped:
-        warnings.warn(f"skipped {path}: {reason}", IctusWarning, stacklevel=1)
+    for file in skipped:
+        file.warn()
     held = find_held_out(records, hold_out or ())
     records = [record for record in records if record not in held]
 
     if model is None:
+        from ictus.eeg.dataset import Skipped
         from ictus.files import write_file
         from ictus.golden import model_to_json
         from ictus.run.quiet import warn_of_alarms_without_eeg
@@ -91,25 +91,24 @@ def command(
         write_file(output, model_to_json(trained.model))
         warn_of_alarms_without_eeg(trained.model, output)
         result, rows = _describe(trained), _rows(trained)
-        skipped += trained.skipped
+        skipped += [Skipped(Path(path), reason) for path, reason in trained.skipped]
     else:
         from ictus.zoo import train_reference
 
         options = {"paths": data, "negatives": others.records, **detector.for_reference()}
         result = train_reference(model, records, output, **options)
         rows = [(key.replace("_", " "), _shown(value)) for key, value in result.items()]
-    listed = [{"path": path, "reason": reason} for path, reason in skipped]
     result = {
         **result,
         "output": output,
         "held_out": [record.name for record in held],
-        "skipped": [*listed, *result.get("skipped", ())],
+        "skipped": [*(file.to_json() for file in skipped), *result.get("skipped", ())],
     }
     if as_json:
         print_json(result)
         return
     rows += [("held out", record.name) for record in held]
-    rows += [("skipped", f"{path}: {reason}") for path, reason in skipped]
+    rows += [("skipped", str(file)) for file in skipped]
     print_table(rows, title=f"Wrote {output}")
 
 

@@ -60,7 +60,8 @@ def command(
         result = verify(detector, streams, target, cores=cores, netlist=netlist, waveform=waveform)
     if json:
         what = {"target": target, "netlist": netlist, "bitstream": bitstream}
-        print_json({**what, **result.to_json(), "skipped": streams.skipped if streams else []})
+        skipped = [file.to_json() for file in streams.skipped] if streams else []
+        print_json({**what, **result.to_json(), "skipped": skipped})
     else:
         level = "bitstream" if bitstream else "netlist" if netlist else "RTL"
         mean = result.cycles_per_sample_mean
