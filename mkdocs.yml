@@ -54,6 +54,7 @@ nav:
       - inputs.md
       - training.md
       - evaluation.md
+      - live.md
       - reference-models.md
   - Hardware:
       - architecture.md
