@@ -47,7 +47,7 @@ class FloatNeurons:
         if self._reset.endswith("-late"):
             charge = self._after_reset(charge, self.membranes >= self._threshold)
         self.spikes = _singles((charge >= self._threshold) & self._layer.fires)
-        if self._bursts and (self._threshold > 0).all():
+        if self._bursts and self._layer.fires and (self._threshold > 0).all():
             self.spikes *= np.maximum(charge // self._threshold, 1)
         at_once = self._reset in ("subtract", "zero")
         self.membranes = self._after_reset(charge, self.spikes) if at_once else charge

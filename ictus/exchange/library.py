@@ -70,7 +70,8 @@ class LibraryOutputs:
 
     @property
     def has_bursts(self) -> bool:
-        return any(x.max() > 1 for name, x in self.arrays.items() if name.startswith("spikes"))
+        layers = (x for name, x in self.arrays.items() if name.startswith("spikes"))
+        return any(x.max() > 1 and not (x % 1).any() for x in layers)
 
     def match(self, source: Source, runs: Sequence[Run]) -> Match:
         """`runs` has each layer of `source`, or of a model of it, in the source's units."""
