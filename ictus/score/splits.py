@@ -210,4 +210,4 @@ def _bonn(records: Sequence[Record], seed: int) -> Plan:
         test, validation, train = map(tuple, parts)
         folds.append(Fold(name, train, tuple(Case(record, name) for record in test), validation))
     unused = [r.path for r in records if r.group not in BONN_SETS]
-    return Plan("bonn", tuple(folds), tuple((p, "is not in set N, F or S") for p in unused))
+    return Plan("bonn", tuple(folds), tuple(Skipped(p, "is not in set N, F or S") for p in unused))
