@@ -1,7 +1,7 @@
 """`make mutate-python`: plants a sample of Cosmic Ray's faults, and sees which the tests catch.
 
-Each fault goes into a copy of the package. It meets the quick tests that run its line, nearest and
-fastest first, until one fails. Those past `PATIENCE_S` are left out, which only lowers the score.
+Each fault goes into a copy of the package. It meets the quick tests that run its line, until one
+fails. Tests past `PATIENCE_S` are left out, which can only lower the score.
 """
 
 import argparse
@@ -25,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 OUT = ROOT / "out/mutation"
 FOLDERS = ("ictus/train", "ictus/score", "ictus/run", "quant", "ictus/eeg/labels")
 MAPPED = ("golden", "quant", "hw", "firmware", "boards", "sim")
-PATIENCE_S = 40
+PATIENCE_S = 20
 # Slips that a person makes. Most others, such as `|` for `+`, only crash, and would flatter.
 OPERATORS = """
     ReplaceBinaryOperator_Add_Sub ReplaceBinaryOperator_Sub_Add ReplaceBinaryOperator_Mul_Div
@@ -59,13 +59,18 @@ def sample(count, seed):
 
 
 def measure_tests():
-    """Which lines each quick test runs, and its seconds."""
-    from coverage import CoverageData
-
+    shutil.rmtree(OUT, ignore_errors=True)
+    OUT.mkdir(parents=True)
     options = ["-n", "auto", "--dist", "loadfile", "--cov", "--cov-context=test", "--cov-report="]
     options += ["-q", "-m", "not slow", f"--junitxml={OUT}/tests.xml", "-o", "junit_family=xunit1"]
     environment = os.environ | {"COVERAGE_FILE": str(OUT / "coverage")}
     subprocess.run([sys.executable, "-m", "pytest", *options], env=environment, check=True)
+
+
+def measured():
+    """Which lines each quick test runs, and its seconds."""
+    from coverage import CoverageData
+
     lines = CoverageData(OUT / "coverage")
     lines.read()
     cases = ElementTree.parse(OUT / "tests.xml").iter("testcase")
@@ -76,7 +81,7 @@ def tests_for(path, line, lines, seconds):
     """A constant or a compiled kernel is in no test's lines, so it meets those of its file."""
     by_line = lines.contexts_by_lineno(str(path))
     around = (x for x in ast.walk(ast.parse(path.read_text())) if isinstance(x, ast.stmt))
-    first = max(x.lineno for x in around if x.lineno <= line <= x.end_lineno)
+    first = max((x.lineno for x in around if x.lineno <= line <= x.end_lineno), default=line)
     mirror = f"tests/{'quant' if 'quant' in path.parts else path.relative_to(ROOT).parts[1]}/"
 
     def named(contexts):
@@ -86,7 +91,9 @@ def tests_for(path, line, lines, seconds):
     of_file = named(context for contexts in by_line.values() for context in contexts)
     found = own or of_file or {test for test in seconds if test.startswith(mirror)}
     chosen, spent = [], 0
-    for test in sorted(found, key=lambda x: (seconds[x] * (1 if mirror in x else 3), x)):
+    for test in sorted(
+        found, key=lambda x: ("pinned" not in x, seconds[x] * (1 if mirror in x else 3), x)
+    ):
         if (spent := spent + seconds[test]) <= PATIENCE_S or not chosen:
             chosen.append(test)
     return chosen
@@ -123,7 +130,7 @@ def is_caught(context, tree, path, text, tests):
         copy.write_text(text)
     process = context.Process(target=run_tests, args=(tree, tests))
     process.start()
-    process.join(4 * PATIENCE_S)
+    process.join(6 * PATIENCE_S)
     process.kill()
     process.join()
     shutil.copy2(path, copy)
@@ -135,10 +142,11 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=240)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--same-tests", action="store_true", help="as the last run measured")
     options = parser.parse_args()
-    shutil.rmtree(OUT, ignore_errors=True)
-    OUT.mkdir(parents=True)
-    lines, seconds = measure_tests()
+    if not options.same_tests:
+        measure_tests()
+    lines, seconds = measured()
     context, trees = multiprocessing.get_context("forkserver"), Queue()
     context.set_forkserver_preload(["torch", "numba", "scipy.signal", "sklearn.metrics", "mne"])
     for number in range(os.cpu_count()):
@@ -155,8 +163,8 @@ def main():
         changes = difflib.ndiff(path.read_text().splitlines(), text.splitlines())
         change = [x.strip() for x in changes if x[0] in "+-"]
         place = f"{path.relative_to(ROOT)}:{line}"
-        if not caught:
-            print(f"survived: {place}", *change, sep="\n  ", flush=True)
+        shown = [f"caught: {place}"] if caught else [f"survived: {place}", *change]
+        print("\n  ".join(shown), flush=True)
         return {"place": place, "change": change, "caught": caught, "by": failed}
 
     mutants = [(*x, tests_for(*x[:2], lines, seconds)) for x in sample(options.count, options.seed)]

@@ -282,6 +282,12 @@ def test_a_stored_image_of_version_2_is_the_one_that_todays_firmware_gets():
     assert image[4] == 2 and image == sensor_image(flashed())
 
 
+@pytest.mark.parametrize("name", ["paper", "slope", "hybrid"])
+def test_the_first_presets_train_as_they_did(name, pinned_arithmetic):
+    run(f"train eeg -o new.json --preset {name} --hold-out p1_3 {QUICK}")
+    assert load_model("new.json") == load_model(f"{name}.json")
+
+
 def flashed():
     """The model of the stored images."""
     return load_model("wearable.json" if Path("wearable.json").exists() else "slope.json")
