@@ -25,7 +25,10 @@ ROOT = Path(__file__).parents[1]
 OUT = ROOT / "out/mutation"
 FOLDERS = ("ictus/train", "ictus/score", "ictus/run", "quant", "ictus/eeg/labels")
 MAPPED = ("golden", "quant", "hw", "firmware", "boards", "sim")
+PINNED = "tests/test_pinned.py"
 PATIENCE_S = 20
+# A warning's stack level, a progress bar, and the star in a signature decide no result.
+NO_RESULT = re.compile(r"(stacklevel=|advance\()\d$|(^|[(,]) *\*$")
 # Slips that a person makes. Most others, such as `|` for `+`, only crash, and would flatter.
 OPERATORS = """
     ReplaceBinaryOperator_Add_Sub ReplaceBinaryOperator_Sub_Add ReplaceBinaryOperator_Mul_Div
@@ -48,11 +51,13 @@ def sample(count, seed):
 
     operators, places = [get_operator(f"core/{name}")() for name in OPERATORS.split()], {}
     for path in sorted(path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")):
-        nodes = list(ast_nodes(get_ast(path.read_text())))
+        nodes, text = list(ast_nodes(get_ast(path.read_text()))), path.read_text().splitlines()
         for operator in operators:
             found = (place for node in nodes for place in operator.mutation_positions(node))
             for occurrence, place in enumerate(found):
-                places.setdefault((path, place), []).append((operator, occurrence))
+                line, column = place[1]
+                if not NO_RESULT.search(text[line - 1][:column]):
+                    places.setdefault((path, place), []).append((operator, occurrence))
     rng = random.Random(seed)
     for path, place in rng.sample(sorted(places), count):
         yield path, place[0][0], mutate_code(path.read_text(), *rng.choice(places[path, place]))
@@ -78,7 +83,7 @@ def measured():
 
 
 def tests_for(path, line, lines, seconds):
-    """A constant or a compiled kernel is in no test's lines, so it meets those of its file."""
+    """Those that run the line, the pinned ones first."""
     by_line = lines.contexts_by_lineno(str(path))
     around = (x for x in ast.walk(ast.parse(path.read_text())) if isinstance(x, ast.stmt))
     first = max((x.lineno for x in around if x.lineno <= line <= x.end_lineno), default=line)
@@ -88,15 +93,19 @@ def tests_for(path, line, lines, seconds):
         return {context.rpartition("|")[0] for context in contexts} & seconds.keys()
 
     own = named([*by_line.get(line, ()), *by_line.get(first, ())])
-    of_file = named(context for contexts in by_line.values() for context in contexts)
-    found = own or of_file or {test for test in seconds if test.startswith(mirror)}
-    chosen, spent = [], 0
+    found = set(own)
+    if len(own) <= os.cpu_count():  # a constant, a cached result or a compiled kernel
+        found |= named(context for contexts in by_line.values() for context in contexts)
+        found |= {test for test in seconds if test.startswith((mirror, PINNED))}
+    chosen = sorted((test for test in found if test.startswith(PINNED)), key=seconds.get)
+    spent = 0
     for test in sorted(
-        found, key=lambda x: ("pinned" not in x, seconds[x] * (1 if mirror in x else 3), x)
+        found - set(chosen), key=lambda x: (x not in own, mirror not in x, seconds[x])
     ):
-        if (spent := spent + seconds[test]) <= PATIENCE_S or not chosen:
+        if spent + seconds[test] <= PATIENCE_S:
+            spent += seconds[test]
             chosen.append(test)
-    return chosen
+    return chosen or sorted(found, key=seconds.get)[:1]
 
 
 def lay_out(tree):

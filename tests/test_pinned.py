@@ -1,4 +1,4 @@
-"""The recipes and the scoring that the manual's figures were made with.
+"""The recipes, the scoring and the reading of labels behind the manual's figures.
 
 Other tests show that these work. These show that they have not changed. If you mean to change one,
 run this file to store the new results, and make the manual's figures again.
@@ -6,10 +6,12 @@ run this file to store the new results, and make the manual's figures again.
 
 import hashlib
 import json
+import runpy
 import tempfile
 import warnings
 from dataclasses import asdict, replace
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -19,12 +21,13 @@ from ictus.golden import FloatLayer, model_to_json
 from ictus.quant.rounding import round_plain, round_shifted
 from ictus.run.fit import FitCheck
 from ictus.run.quiet import quiet_inputs
-from ictus.score import evaluate
+from ictus.score import evaluate, score_model
 from ictus.score.presets import PresetSystem
 from ictus.train import PRESETS, preset, train, train_on_records
 from ictus.train.synthetic_negatives import synthetic_negatives
 
 STORED = Path(__file__).with_name("pinned.json")
+CORPUS = runpy.run_path(str(Path(__file__).with_name("corpus.py")))
 CHANNELS = (*DEFAULT_CHANNELS, "F3-C3", "F4-C4")
 QUICK = {"epochs": 45, "epoch_batches": 3, "training_window": 128}
 
@@ -72,14 +75,30 @@ def trained(folder, name, *, negatives=True, day=False, **settings):
     own = [*records(folder / "data/p0"), *(records(folder / "day") if day else ())]
     others = records(folder / "others") if negatives else ()
     training = train_on_records(own, preset(name, **QUICK | settings), negatives=others)
-    return json.loads(model_to_json(training.model))
+    facts = {key: x for key, x in vars(training).items() if key != "model"}
+    return json.loads(model_to_json(training.model)), facts
+
+
+def sampled(folder):
+    """More seizure-free hours than it holds."""
+    with mock.patch("ictus.train.days.HELD_HOURS", 0.2):
+        return trained(folder, "wearable", day=True)
+
+
+def scored(folder):
+    model = train_on_records(
+        records(folder / "data/p0"), preset("slope", **QUICK, window=512)
+    ).model
+    return score_model(model, folder / "data", jobs=1, background=folder / "day").to_json()
 
 
 def studied(folder, data, name="slope", **options):
     recipe = preset(name, epochs=8, epoch_batches=4, training_window=128, window=1024)
     options = {key: folder / x if key != "split" else x for key, x in options.items()}
     study = evaluate([folder / part for part in data], PresetSystem(recipe), jobs=1, **options)
-    return study.to_json(), [asdict(scored.view) for scored in study.records]
+    return study.to_json(), [
+        (asdict(x.view), [*map(asdict, x.tallies.values())]) for x in study.records
+    ]
 
 
 def rounded():
@@ -128,6 +147,9 @@ UNTRAINED = {
     "synthetic negatives": lambda _: sizes(synthetic_negatives(DEFAULT_CHANNELS, 256, 0)),
     "quiet inputs": lambda _: sizes(quiet_inputs(DEFAULT_CHANNELS, 256, 0.01)),
     "rounding": lambda _: rounded(),
+    "wordings": lambda _: list(CORPUS["wordings"]()),
+    "notes": lambda _: list(CORPUS["notes"]()),
+    "label files": lambda at: list(CORPUS["label_files"](at)),
 }
 CASES = UNTRAINED | {
     "fit": judged,
@@ -136,6 +158,10 @@ CASES = UNTRAINED | {
     "hybrid": lambda at: trained(at, "hybrid", negatives=False, window=1024),
     "wearable": lambda at: trained(at, "wearable"),
     "wearable with days": lambda at: trained(at, "wearable", day=True, channels=("auto",)),
+    "wearable of samples": sampled,
+    "wearable alone": lambda at: trained(at, "wearable", negatives=False, epochs=12, rate_hz=250),
+    "study by time": lambda at: studied(at, ["data/p0", "data/p1"], "hybrid", split="time"),
+    "saved model": scored,
     "study": lambda at: studied(at, ["data"], negatives="others", test_negatives="strangers"),
     "study of all": lambda at: studied(at, ["data/p0", "day"], split="all"),
     "study by patient": lambda at: studied(

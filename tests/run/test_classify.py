@@ -5,7 +5,7 @@ import pytest
 
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.golden import Detector, Layer, Network
-from ictus.run.classify import Classification, classify
+from ictus.run.classify import Classification, classify, warn_of_classifier
 from ictus.run.engine import Golden
 from ictus.sim.random_models import random_model
 
@@ -126,3 +126,10 @@ def test_hardware_that_hangs_gives_no_classes(monkeypatch):
     monkeypatch.setattr("ictus.run.classify.open_engine", lambda _, model: Hanging(model))
     with pytest.raises(CheckFailed, match="hangs in trial 0, step 4"):
         classify(network(), X, engine="rtl")
+
+
+@pytest.mark.parametrize(("last", "has_membranes"), [(["no spikes"], True), ([], False)])
+def test_detecting_with_a_classifier_points_to_what_suits_it(last, has_membranes):
+    with pytest.warns(IctusWarning, match="use `ictus classify`") as caught:
+        warn_of_classifier(network(*last))
+    assert ("--trace" in str(caught[0].message)) == has_membranes

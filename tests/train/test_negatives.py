@@ -10,7 +10,7 @@ from ictus.eeg.synthetic import write_patient
 from ictus.errors import IctusWarning, InputError
 from ictus.golden import detect, model_from_json, model_to_json
 from ictus.train import preset, train, train_on_records
-from ictus.train.negatives import negatives_for
+from ictus.train.negatives import gain_to_ordinary, negatives_for
 
 
 @pytest.fixture(scope="module")
@@ -105,3 +105,12 @@ def test_a_file_without_the_channels_stands_in_beside_one_that_has_them(stranger
     with pytest.warns(IctusWarning, match=r"sleep.npy lacks some of F7-T7, so"):
         matched = list(negatives_for([patient], [other, stranger[1]]))
     assert [len(stream.samples) / 256 for stream in matched] == [30, 60]
+
+
+@pytest.mark.parametrize(
+    ("microvolts_per_count", "low", "high"), [(0.5, 1.4, 2.2), (2, 0.35, 0.55)]
+)
+def test_a_faint_or_loud_patient_meets_negatives_of_ordinary_size_too(
+    make_stream, microvolts_per_count, low, high
+):
+    assert low < gain_to_ordinary([make_stream(microvolts_per_count=microvolts_per_count)]) < high

@@ -99,8 +99,8 @@ def test_the_rule_of_least_cost_takes_float_scores():
 @pytest.mark.parametrize(("apart", "alarms"), [(3, 1), (4, 2)])
 def test_peaks_that_may_lie_within_10_s_are_one_false_alarm(apart, alarms):
     """Stretches of 4 s that are three apart can have their peaks just over 8 s apart."""
-    peaks, scores = Peaks(4, 1), np.zeros(3603, int)
-    scores[[403, 403 + 4 * apart]] = 90
-    peaks.add_scores(scores, np.zeros(3603, bool))
-    peaks.add_scores(np.full(4, 100), np.ones(4, bool))
+    peaks, scores = Peaks(8, 2), np.zeros(7207, int)
+    scores[[407, 407 + 8 * apart]] = 90
+    peaks.add_scores(scores, np.zeros(7207, bool))
+    peaks.add_scores(np.full(8, 100), np.ones(8, bool))
     assert peaks.choose_for_rate(0, 0).false_alarms_per_hour == alarms
