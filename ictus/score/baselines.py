@@ -118,16 +118,18 @@ class Baselines(System):
             )
             for name, lag in _lags(streams[0].rate_hz).items()
         }
-        return _Thresholds(channels, streams[0].rate_hz, alarms)
+        return Thresholds(channels, streams[0].rate_hz, alarms)
 
 
 @dataclass(frozen=True)
-class _Thresholds(Trained):
+class Thresholds(Trained):
     channels: tuple[str, ...]
     rate_hz: float
     alarms: Mapping[str, Alarm]
 
     def run(self, record: Record) -> Mapping[str, Output]:
-        stream = read_stream(record, self.channels, self.rate_hz)
+        return self.outputs(read_stream(record, self.channels, self.rate_hz))
+
+    def outputs(self, stream: Stream) -> Mapping[str, Output]:
         lags = _lags(self.rate_hz)
         return {name: with_alarm(_output(stream, lags[name]), self.alarms[name]) for name in lags}

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cache
 from typing import Any, cast
 
 import numpy as np
@@ -13,7 +12,7 @@ from ictus.eeg import Record, Stream
 from ictus.errors import IctusWarning, InputError
 from ictus.golden import detect
 from ictus.score import Evaluation, System
-from ictus.score.baselines import Baselines
+from ictus.score.baselines import Baselines, Thresholds
 from ictus.score.presets import PresetSystem
 from ictus.score.results import Scored
 from ictus.score.splits import is_bonn
@@ -160,20 +159,13 @@ def _rows(study: Evaluation) -> Iterator[dict[str, Any]]:
         }
 
 
-class _InMemory:
-    """Stands for a record and its recording: the first 8 s, read once, so that no disk is timed."""
-
-    def __init__(self, record: Record) -> None:
-        self._record = record
-        self.stream = cache(self._read)
-
-    def open(self) -> "_InMemory":
-        return self
-
-    def _read(self, channels: tuple[str, ...], rate_hz: float, gain: float | None = None) -> Stream:
-        stream = self._record.open().stream(channels, rate_hz, gain)
-        samples = np.resize(stream.samples, (round(WINDOW_S * rate_hz), len(channels)))
-        return replace(stream, samples=samples, gaps=())
+def _excerpt(
+    study: Evaluation, channels: Sequence[str], rate_hz: float, gain: float | None = None
+) -> Stream:
+    """The first 8 s of the first record, in memory, so that no disk is timed."""
+    stream = study.records[0].case.record.open().stream(channels, rate_hz, gain)
+    samples = np.resize(stream.samples, (round(WINDOW_S * rate_hz), len(channels)))
+    return replace(stream, samples=samples, gaps=())
 
 
 def _costs(study: Evaluation) -> list[Cost]:
@@ -181,18 +173,18 @@ def _costs(study: Evaluation) -> list[Cost]:
     from ictus.zoo.inference.cost import latency_ms
 
     system, first = study.system, study.records[0]
-    excerpt, means = _InMemory(first.case.record), study.means[study.main].values
+    means = study.means[study.main].values
     if isinstance(system, ReferenceSystem):
-        return [_reference_cost(study, excerpt)] * len(study.variants)
+        return [_reference_cost(study)] * len(study.variants)
     if isinstance(system, PresetSystem):
         model = next(model for fold, model in study.models if fold is first.fold)
-        stream = excerpt.stream(model.channels, model.sample_rate_hz, model.microvolts_per_count)
+        stream = _excerpt(study, model.channels, model.sample_rate_hz, model.microvolts_per_count)
         operations = (means["synaptic_operations_per_step"] or 0) * model.sample_rate_hz
         time = latency_ms(lambda: detect(model, stream.pieces()))
         return [Cost(len(model.channels), model.parameters, operations, time)]
-    trained, record = system.train(first.fold.train), cast(Record, excerpt)
-    stream = trained.run(record)[study.main].stream
-    time = latency_ms(lambda: trained.run(record)) / len(study.variants)  # they run together
+    trained = cast(Thresholds, system.train(first.fold.train))
+    stream = _excerpt(study, trained.channels, trained.rate_hz)
+    time = latency_ms(lambda: trained.outputs(stream)) / len(study.variants)  # they run together
     samples = len(stream.channels) * stream.rate_hz
     return [
         Cost(len(stream.channels), 0, samples * (1 if variant == "amplitude" else 2), time)
@@ -200,7 +192,7 @@ def _costs(study: Evaluation) -> list[Cost]:
     ]
 
 
-def _reference_cost(study: Evaluation, excerpt: _InMemory) -> Cost:
+def _reference_cost(study: Evaluation) -> Cost:
     from ictus.zoo.data.montage import choose_channels
     from ictus.zoo.data.signals import FilteredEeg
     from ictus.zoo.inference.cost import latency_ms
@@ -219,7 +211,7 @@ def _reference_cost(study: Evaluation, excerpt: _InMemory) -> Cost:
     )
     with seeded(0):  # the host's arithmetic is dense, so its time does not depend on the weights
         model = Reference(card, card.new_network().eval())
-    stream = excerpt.stream(channels, settings.rate_hz)
+    stream = _excerpt(study, channels, settings.rate_hz)
     if len(stream.samples) < settings.window:
         stream = replace(
             stream, samples=np.resize(stream.samples, (settings.window, len(channels)))
