@@ -1,5 +1,6 @@
-"""Outputs that are written whole or not at all."""
+"""Outputs that are written whole or not at all, and a file's checksum."""
 
+import hashlib
 import os
 import secrets
 import shutil
@@ -10,6 +11,11 @@ from contextvars import ContextVar
 from pathlib import Path
 
 from ictus.errors import IctusError, InputError
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def check_writable(path: Path, *, folder: bool = False) -> None:

@@ -13,7 +13,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ictus.eeg import DEFAULT_CHANNELS, read_recording
-from ictus.eeg.excerpts import cut_list
+from ictus.eeg.fetch.excerpts import cut_list
 from ictus.eeg.synthetic import write_patient
 from ictus.golden import Detector, Layer, model_to_json
 from ictus.sim.random_models import random_model

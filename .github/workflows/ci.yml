@@ -36,7 +36,7 @@ jobs:
       - uses: actions/cache@v4
         with:
           path: data
-          key: excerpts-${{ hashFiles('ictus/eeg/excerpts.csv') }}
+          key: excerpts-${{ hashFiles('ictus/eeg/fetch/excerpts.csv') }}
       - run: make lint
       - run: make docs
       - run: make data

@@ -13,10 +13,9 @@ from pathlib import Path
 
 from ictus.cache import cache_root, fingerprint
 from ictus.eeg import Record
-from ictus.eeg.download import sha256
 from ictus.eeg.kept import keeping
 from ictus.errors import IctusWarning, InputError, ToolError
-from ictus.files import write_file
+from ictus.files import sha256, write_file
 from ictus.score.folds import FoldResult, run_fold
 from ictus.score.splits import Fold
 from ictus.score.system import System

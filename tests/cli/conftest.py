@@ -8,7 +8,7 @@ from urllib.parse import unquote
 
 import pytest
 
-from ictus.eeg import download, fetch
+from ictus.eeg.fetch import databases, download
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -76,9 +76,9 @@ def mirror(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
         server.files, server.listed, server.faults, server.requests = {}, None, {}, []
         server.habit, server.url = None, f"http://127.0.0.1:{server.server_port}/db/"
-        monkeypatch.setattr(fetch, "CHBMIT_URL", server.url)
-        monkeypatch.setattr(fetch, "EEGMMIDB_URL", server.url)
-        monkeypatch.setattr(fetch, "S3_URL", server.url.replace("/db/", "/moved/"))
+        monkeypatch.setattr(databases, "CHBMIT_URL", server.url)
+        monkeypatch.setattr(databases, "EEGMMIDB_URL", server.url)
+        monkeypatch.setattr(databases, "S3_URL", server.url.replace("/db/", "/moved/"))
         threading.Thread(target=server.serve_forever, args=(0.005,), daemon=True).start()
         yield server
         server.shutdown()

@@ -158,7 +158,7 @@ def test_chbmit_goes_into_a_folder_of_its_name(run, ictus, tmp_path, monkeypatch
 def many(ictus, mirror, tmp_path, monkeypatch):
     """Fetch 30 files that all get one answer. Gives the outcome, their requests and the pauses."""
     pauses = []
-    monkeypatch.setattr("ictus.eeg.download.time.sleep", pauses.append)
+    monkeypatch.setattr("ictus.eeg.fetch.download.time.sleep", pauses.append)
     mirror.files = {f"S{n:03}/S{n:03}R01.edf": b"x" for n in range(1, 31)}
 
     def run(*answers, flags=()):

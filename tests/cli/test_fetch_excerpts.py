@@ -8,8 +8,9 @@ import edfio
 import numpy as np
 import pytest
 
-from ictus.eeg import excerpts, fetch, find_records
-from ictus.eeg.excerpts import Cut, Excerpt, cut_list
+from ictus.eeg import find_records
+from ictus.eeg.fetch import databases, excerpts
+from ictus.eeg.fetch.excerpts import Cut, Excerpt, cut_list
 from ictus.eeg.labels.chbmit import read_summary, summary_spans
 from ictus.eeg.labels.names import file_key
 from ictus.eeg.notes import Notes
@@ -64,7 +65,7 @@ def server(mirror, monkeypatch):
             for a, b, seizures in stretches
         ]
         listed.append(Excerpt(name[6:-4], tuple(cuts)))
-    monkeypatch.setattr(fetch, "cut_list", lambda: listed)
+    monkeypatch.setattr(databases, "cut_list", lambda: listed)
     return mirror
 
 
@@ -162,7 +163,7 @@ def test_the_published_checksum_outranks_the_sketch(run, server, home, monkeypat
     server.files[FIRST] = edf(counts(FIRST) + 20)
     assert run().status == 1
     sums = " ".join(hashlib.sha256(content).hexdigest() for content in server.files.values())
-    monkeypatch.setattr(fetch, "PUBLISHED_SUMS", hashlib.sha256(sums.encode()).hexdigest())
+    monkeypatch.setattr(databases, "PUBLISHED_SUMS", hashlib.sha256(sums.encode()).hexdigest())
     outcome = run()
     assert (outcome.status, "fetching the whole record" in outcome.err) == (0, True)
     assert edfio.read_edf(home / FIRST).signals[0].digital[0] == counts(FIRST)[0, 0] + 20
@@ -215,9 +216,9 @@ def test_the_cut_list_agrees_with_the_databases_own_lists(data):
             assert list(cut.seizures) == [
                 (a, b) for a, b in spans if a < cut.end_s and b > cut.start_s
             ]
-    sums = dict(line.split()[::-1] for line in (folder / fetch.SUMS).read_text().splitlines())
+    sums = dict(line.split()[::-1] for line in (folder / databases.SUMS).read_text().splitlines())
     listed = " ".join(sums[excerpt.name] for excerpt in cut_list())
-    assert hashlib.sha256(listed.encode()).hexdigest() == fetch.PUBLISHED_SUMS
+    assert hashlib.sha256(listed.encode()).hexdigest() == databases.PUBLISHED_SUMS
 
 
 def test_each_real_excerpt_passes_a_count_off_but_not_a_sample_late(data, tmp_path):

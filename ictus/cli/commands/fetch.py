@@ -58,11 +58,11 @@ def command(
     chbmit is the CHB-MIT Scalp EEG Database (Shoeb 2009; Guttag 2010; ODC-By 1.0), and eegmmidb
     the EEG Motor Movement/Imagery Dataset (Schalk et al. 2004). Both are on PhysioNet.
     """
-    from ictus.eeg import fetch
-    from ictus.eeg.download import Mirror
+    from ictus.eeg.fetch import databases
+    from ictus.eeg.fetch.download import Mirror
 
     name = database.lower().replace("-", "")
-    homes = {"chbmit": fetch.CHBMIT_URL, "eegmmidb": fetch.EEGMMIDB_URL}
+    homes = {"chbmit": databases.CHBMIT_URL, "eegmmidb": databases.EEGMMIDB_URL}
     if name not in homes:
         raise InputError(
             f"there is no database {database!r} to fetch; expected {' or '.join(homes)}"
@@ -73,14 +73,14 @@ def command(
     if excerpts and (everything or name != "chbmit"):
         raise InputError("--excerpts is only for chbmit, and does not go with --all")
     if url is None or url.lower() == "s3":
-        url = fetch.S3_URL.format(database=name) if url else homes[name]
+        url = databases.S3_URL.format(database=name) if url else homes[name]
     mirror, output = Mirror(url, retries, timeout), output or Path(name)
     if excerpts:
-        result = fetch.fetch_excerpts(output, patients or [], mirror)
+        result = databases.fetch_excerpts(output, patients or [], mirror)
     elif name == "chbmit":
-        result = fetch.fetch_chbmit(output, patients or [], mirror, everything=everything)
+        result = databases.fetch_chbmit(output, patients or [], mirror, everything=everything)
     else:
-        result = fetch.fetch_eegmmidb(output, patients or [], mirror, list(map(int, numbers)))
+        result = databases.fetch_eegmmidb(output, patients or [], mirror, list(map(int, numbers)))
     failed = {name: str(error) for name, error in result.failed.items()}
     if json:
         print_json({**vars(result), "failed": failed})
@@ -90,8 +90,8 @@ def command(
             f"({result.received_bytes / 1e6:.1f} MB), {len(result.present)} already there"
         )
         for name, reason in failed.items():
-            if reason != fetch.NOT_TRIED:
+            if reason != databases.NOT_TRIED:
                 print(f"failed: {name}: {reason}")
-        if left := list(failed.values()).count(fetch.NOT_TRIED):
-            print(f"{left} more file(s) were {fetch.NOT_TRIED}")
+        if left := list(failed.values()).count(databases.NOT_TRIED):
+            print(f"{left} more file(s) were {databases.NOT_TRIED}")
     result.raise_failures()

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ictus.eeg.download import sha256
 from ictus.errors import InputError
 from ictus.extras import require
+from ictus.files import sha256
 from ictus.score.baselines import choose_alarm, running_mean, with_alarm
 from ictus.score.saved import Saved
 from ictus.score.system import Attribution, Confusion, Figures, Output, System, Trained

@@ -1,7 +1,6 @@
 """Files and parts of files over HTTP, with resume, retries and a checksum."""
 
 import email.utils
-import hashlib
 import http.client
 import io
 import re
@@ -17,6 +16,7 @@ from urllib.parse import quote, urlsplit
 
 from ictus import __version__
 from ictus.errors import CheckFailed, IctusWarning, InputError, ToolError
+from ictus.files import sha256
 
 MAX_FILE_BYTES = 1 << 30
 MAX_LIST_BYTES = 8 << 20
@@ -50,11 +50,6 @@ class Busy(ToolError):
 
 class NoRanges(ToolError):
     """The server sends whole files only."""
-
-
-def sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 @dataclass

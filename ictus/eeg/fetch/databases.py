@@ -12,14 +12,14 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from ictus.eeg.download import Busy, Mirror, NoRanges, NotThere, sha256
-from ictus.eeg.excerpts import HEAD_BYTES, PROVENANCE, Excerpt, cut_list, text_files
+from ictus.eeg.fetch.download import Busy, Mirror, NoRanges, NotThere
+from ictus.eeg.fetch.excerpts import HEAD_BYTES, PROVENANCE, Excerpt, cut_list, text_files
 from ictus.eeg.labels.chbmit import read_summary, summary_spans
 from ictus.eeg.labels.files import MAX_MEGABYTES
 from ictus.eeg.labels.names import file_key
 from ictus.eeg.text import read_lines
 from ictus.errors import CheckFailed, IctusError, IctusWarning, InputError, ToolError
-from ictus.files import check_writable, write_file
+from ictus.files import check_writable, sha256, write_file
 from ictus.progress import progress
 
 CHBMIT_URL = "https://physionet.org/files/chbmit/1.0.0"

@@ -1,0 +1,1 @@
+"""`ictus fetch`: public databases, whole or as excerpts."""
