@@ -3,7 +3,6 @@
 import json
 import re
 import shutil
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
@@ -18,7 +17,7 @@ from ictus.boards.programming import BITSTREAM_FILE
 from ictus.boards.shell import SYSTEM, Shell
 from ictus.boards.synthesis import synthesize
 from ictus.cache import cached
-from ictus.errors import CheckFailed, IctusWarning
+from ictus.errors import CheckFailed, warn
 from ictus.golden import Model
 from ictus.hw.link.protocol import DEFAULT_BAUD
 from ictus.progress import progress
@@ -103,7 +102,7 @@ def build(
         if cores is not None or not (narrow := narrowed(model, record)):
             raise
     smaller = _build(model, board, narrow, baud)
-    warnings.warn("the network fits only with one core a layer", IctusWarning, stacklevel=2)
+    warn("the network fits only with one core a layer")
     return smaller
 
 

@@ -7,14 +7,13 @@ import json
 import re
 import shutil
 import tempfile
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from ictus import tools
 from ictus.boards.pins import find_board
-from ictus.errors import IctusWarning, InputError, ToolError
+from ictus.errors import InputError, ToolError, warn
 
 BITSTREAM_FILE = "ictus.bin"
 IMAGE_FILE = "image.bin"
@@ -110,12 +109,11 @@ class Programming:
                 )
             if not all(re.search(check.passed, output, re.S) for check in checks):
                 verified = False
-                message = (
+                warn(
                     f"cannot tell whether {file.name} was written: Ictus does not understand what "
                     f"this {self.programmer} says. `ictus selftest` or `ictus monitor` will show "
                     f"whether the board runs. It said:\n{tools.ending(output)}"
                 )
-                warnings.warn(message, IctusWarning, stacklevel=2)
         return verified
 
     def _commands(self, offset: int, file: Path) -> list[list[str]]:

@@ -47,11 +47,9 @@ class Shell:
         self.wiring[name] = pin
         return self._pads[-1]
 
-    def input(self, port: str, pin: str, *, pull_up: bool = True) -> None:
+    def input(self, port: str, pin: str) -> None:
         """Pulled up by default, so that a pin with nothing on it is idle."""
-        self.m.d.comb += self.ports[port].eq(
-            self._pad(port, pin, "-pullup yes " if pull_up else "")
-        )
+        self.m.d.comb += self.ports[port].eq(self._pad(port, pin, "-pullup yes "))
 
     def output(self, name: str, pin: str, value: Value | None = None) -> None:
         """Drive `pin` with `value`, by default the system's port of that name."""

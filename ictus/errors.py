@@ -2,7 +2,8 @@
 
 import re
 import sys
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -33,6 +34,16 @@ class ToolError(IctusError):
 
 class IctusWarning(UserWarning):
     """Something was assumed or mended, and the user should know."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, IctusWarning, stacklevel=3)
+
+
+def some_of(items: Sequence[object], most: int) -> str:
+    """For a message: the first few, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most} more" if len(items) > most else shown
 
 
 def first_problem(error: Any, *within: str) -> str:

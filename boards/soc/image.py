@@ -3,7 +3,6 @@
 import binascii
 import math
 import struct
-import warnings
 import zlib
 from collections.abc import Sequence
 
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from ictus.boards.soc.sensor import SensorSetup, cautions
 from ictus.eeg.stream import Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.golden import Model
 from ictus.golden.detector import check_samples
 from ictus.golden.frontend import GAIN_ONE
@@ -39,7 +38,7 @@ def flash_image(model: Model, replay: Stream | None = None, *, board: str = "ice
     """What goes at `IMAGE_OFFSET`. Without `replay`, the samples come from an ADS1299."""
     if replay is None:
         for caution in cautions(model):
-            warnings.warn(caution, IctusWarning, stacklevel=2)
+            warn(caution)
         return sensor_image(model)
     check_stream(model, replay)
     pieces = [piece for piece in replay.pieces() if len(piece)]

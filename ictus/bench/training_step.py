@@ -2,7 +2,6 @@
 
 import importlib.util
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ import torch
 
 from ictus.bench import subject
 from ictus.bench.subject import cpu_seconds
-from ictus.errors import CheckFailed, IctusWarning
+from ictus.errors import CheckFailed, warn
 from ictus.train.codes import Batch
 from ictus.train.examples import Examples
 from ictus.train.fit import Learner, one_thread
@@ -39,7 +38,7 @@ def training_step(steps: int = 2048) -> list[dict[str, Any]]:
             try:
                 step = prepare(Learner(_trained_network(), recipe), windows)
             except ImportError as error:
-                warnings.warn(f"left out {name}: {error}", IctusWarning, stacklevel=2)
+                warn(f"left out {name}: {error}")
                 continue
             loss = step()
             seconds = cpu_seconds(step, samples=3 if rows else 9)

@@ -3,7 +3,6 @@
 import filecmp
 import os
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -27,7 +26,7 @@ from ictus.eeg.recording import Columns, Recording, Settings
 from ictus.eeg.signals.companions import main_file, mne_format
 from ictus.eeg.stream import Interval
 from ictus.eeg.text import natural
-from ictus.errors import IctusWarning, InputError, ToolError
+from ictus.errors import InputError, ToolError, some_of, warn
 
 PathLike = str | os.PathLike[str]
 
@@ -96,7 +95,7 @@ class Skipped(NamedTuple):
         return f"{self.path}: {self.reason}"
 
     def warn(self) -> None:
-        warnings.warn(f"skipped {self}", IctusWarning, stacklevel=3)
+        warn(f"skipped {self}")
 
     def to_json(self) -> dict[str, str]:
         return {"path": str(self.path), "reason": self.reason}
@@ -208,9 +207,7 @@ def _warn_of_strays(table: EventTable, column: str, candidates: Sequence[Path]) 
         if row.cells[column] and row.cells["start"] and loose_key(row.cells[column]) not in known
     ]
     if strays:
-        more = f" and {len(strays) - 5} more" if strays[5:] else ""
-        message = f"{table.origin} names files that are not here: {', '.join(strays[:5])}{more}"
-        warnings.warn(message, IctusWarning, stacklevel=4)
+        warn(f"{table.origin} names files that are not here: {some_of(strays, 5)}")
 
 
 def _open_all(
@@ -327,11 +324,10 @@ def _warn_of_order(by_clock: Sequence[Record]) -> None:
         series = re.sub(r"\d+", "0", record.name.casefold())
         before = latest.get(series, record)
         if natural(before.name) > natural(record.name):
-            message = (
+            warn(
                 f"{record.patient}: the headers' order is not the names': {before.name} starts "
                 f"before {record.name}. The headers' order is used; if it is wrong, correct their "
                 "start dates"
             )
-            warnings.warn(message, IctusWarning, stacklevel=4)
             return
         latest[series] = record

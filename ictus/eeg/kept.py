@@ -19,7 +19,7 @@ from ictus.eeg.dataset import Record
 from ictus.eeg.notes import naming
 from ictus.eeg.signals.source import Channel
 from ictus.eeg.stream import Stream
-from ictus.errors import IctusWarning
+from ictus.errors import IctusWarning, warn
 
 Kept = TypeVar("Kept")
 
@@ -72,7 +72,7 @@ def remember(record: Record, question: object, answer: Callable[[], Kept]) -> Ke
             messages = [str(w.message) for w in caught or () if w.category is IctusWarning]
             _write(path, (value, messages))
     for message in messages:
-        warnings.warn(message, IctusWarning, stacklevel=2)
+        warn(message)
     return cast(Kept, value)
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import count
@@ -14,7 +13,7 @@ from ictus.eeg.signals.companions import PERSYST, is_persyst_layout, mne_format
 from ictus.eeg.signals.delimited import bonn_group, is_openbci
 from ictus.eeg.signals.formats import EDF_SUFFIXES, FOREIGN_SUFFIXES, NUMPY_SUFFIXES, recording_name
 from ictus.eeg.text import first_lines
-from ictus.errors import IctusWarning
+from ictus.errors import warn
 
 BONN = "bonn"
 _SAME_PERSON = {"chb21": "chb01", "sub-chb21": "sub-chb01"}
@@ -123,11 +122,10 @@ def namesakes_apart(paths: Iterable[Path]) -> dict[Path, str]:
             names |= {home: "/".join(place[-depth:]) for home, place in folders.items()}
             if not _is_role(name):
                 first, second, *_ = sorted({names[home] for home in folders})
-                message = (
+                warn(
                     f"{first} and {second} are taken as two patients; if they are one, put "
                     "their recordings in one folder"
                 )
-                warnings.warn(message, IctusWarning, stacklevel=3)
     return {path: names[home] for path, home in homes.items() if home in names}
 
 

@@ -2,14 +2,13 @@
 
 import json
 import os
-import warnings
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.exchange.nir_conventions import SNNTORCH_STEP_S, euler
 from ictus.exchange.nir_graph import Graph, Population
 from ictus.exchange.source import Floats
@@ -72,7 +71,7 @@ def export_nir(model: Model, path: str | os.PathLike[str], *, dt: float | None =
     with whole_file(Path(path)) as scratch:
         nir.write(scratch, graph)
     if unsaid := _unsaid(model):
-        warnings.warn(unsaid, IctusWarning, stacklevel=2)
+        warn(unsaid)
     return _needs(model, step_s)
 
 

@@ -1,13 +1,12 @@
 """Trials through a network of spikes, on any engine: each one's class, and how many are right."""
 
-import warnings
 from dataclasses import dataclass
 from typing import Any, Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ictus.errors import CheckFailed, IctusWarning, InputError
+from ictus.errors import CheckFailed, InputError, warn
 from ictus.golden import Counters, Model, Trace
 from ictus.golden.encoders.base import Samples
 from ictus.progress import progress
@@ -157,11 +156,9 @@ def classify(
                 kept.append((spikes, membranes))
             advance(1)
     if (readout != "count" or keeps_membranes) and runner.overflowed:
-        warnings.warn(
+        warn(
             f"an output left its 16 bits in {runner.overflowed} trial(s), so their membranes are "
-            "cut off; shorten the trials, or scale the last layer down",
-            IctusWarning,
-            stacklevel=2,
+            "cut off; shorten the trials, or scale the last layer down"
         )
     return Classification(
         readout,
@@ -197,11 +194,9 @@ def warn_of_classifier(model: Model) -> None:
     if model.encoder.takes_spikes and (outputs > 1 or not fires):
         cause = f"has {outputs} outputs" if fires else "has outputs that do not fire"
         membranes = ". --trace has each step's membranes" if model.shows_membranes else ""
-        warnings.warn(
+        warn(
             f"this model {cause}, and an alarm counts only the spikes of output 0, with no reset "
-            f"between trials; for classes, use `ictus classify`{membranes}",
-            IctusWarning,
-            stacklevel=2,
+            f"between trials; for classes, use `ictus classify`{membranes}"
         )
 
 

@@ -1,6 +1,5 @@
 """Recordings as a model takes them, with warnings where they do not suit it."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
@@ -12,7 +11,7 @@ from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import read_stream
 from ictus.eeg.recording import Settings
 from ictus.eeg.spikes import read_spikes
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.golden import Model
 from ictus.golden.encoders.base import Samples
 from ictus.run.engine import whole
@@ -87,7 +86,7 @@ class Feed:
             self.warn(problem)
 
     def warn(self, message: str) -> None:
-        warnings.warn(f"{self._about}: {message}", IctusWarning, stacklevel=3)
+        warn(f"{self._about}: {message}")
 
 
 class Streams:

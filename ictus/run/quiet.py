@@ -1,13 +1,12 @@
 """Inputs that hold little or no EEG, on which no detector should raise its alarm."""
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ictus.eeg import Stream
-from ictus.errors import IctusWarning
+from ictus.errors import warn
 from ictus.golden import Model, detect
 from ictus.golden.widths import SAMPLE_MAX, SAMPLE_MIN
 from ictus.run.fit import Profile
@@ -60,8 +59,7 @@ def alarms_without_eeg(model: Model) -> str | None:
 
 def warn_of_alarms_without_eeg(model: Model, name: object) -> None:
     if inputs := alarms_without_eeg(model):
-        message = (
+        warn(
             f"{name} raises its alarm on {inputs}, so a loose lead or calm EEG can pass for a "
             "seizure; train it again with --preset wearable"
         )
-        warnings.warn(message, IctusWarning, stacklevel=2)

@@ -1,7 +1,6 @@
 """Trials: short inputs of one length, each run from a reset, and the class of each."""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from ictus.eeg.notes import naming
 from ictus.eeg.signals.arrays import MAX_ARCHIVE_BYTES, load_arrays
 from ictus.eeg.signals.formats import NUMPY_SUFFIXES, check_file
 from ictus.eeg.spikes import NOT_SPIKES, read_spikes
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.golden import InputCoding, Model
 from ictus.golden.detector import blocks
 
@@ -91,12 +90,10 @@ def warn_of_clipping(coding: InputCoding, values: NDArray[Any]) -> None:
     low, high = float(values.min()), float(values.max())
     slack = _NEARLY_INSIDE * (coding.high - coding.low)
     if low < coding.low - slack or high > coding.high + slack:
-        warnings.warn(
+        warn(
             f"the input runs from {low:.4g} to {high:.4g}, and is cut to the model's range of "
             f"{coding.low:.4g} to {coding.high:.4g}; scale it as in training, or import the "
-            "network with input of this range",
-            IctusWarning,
-            stacklevel=3,
+            "network with input of this range"
         )
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from pydantic import TypeAdapter
 
-from ictus.errors import CheckFailed, IctusWarning, InputError
+from ictus.errors import CheckFailed, IctusWarning, InputError, warn
 from ictus.golden import model_to_json
 from ictus.score.negatives import NegativesResult, found_at_factors, run_on_negatives
 from ictus.score.splits import Case, Fold
@@ -105,7 +105,7 @@ def _run_case(
             tuned = trained.fine_tune(case.others).run(case.record)
             tallies[FINE_TUNED] = tally(next(iter(tuned.values())), seizures)
         except (InputError, CheckFailed) as error:
-            warnings.warn(f"{case.record.name}: not fine-tuned: {error}", IctusWarning, 1)
+            warn(f"{case.record.name}: not fine-tuned: {error}")
     if not case.ranked:
         tallies = {name: replace(t, normal_windows=np.zeros(0)) for name, t in tallies.items()}
     found = {name: found_at_factors(out, seizures) for name, out in outputs.items() if trade_off}

@@ -17,7 +17,6 @@ from ictus.score.views import Mistake, longest_false_alarm
 
 FACTORS = 2 ** (np.arange(-12, 13) / 12)
 """Each detector is also tried with its thresholds multiplied by these."""
-CHOSEN = len(FACTORS) // 2
 
 _WORST_KEPT = 2
 

@@ -218,7 +218,7 @@ class Evaluation:
             "mean": self._row(lambda detector: self.means[detector]),
             "patients": {name: self._patient_row(name) for name in self.patients},
             "records": [self._record_row(scored) for scored in self.records],
-            "folds": self._fold_rows(),
+            "folds": [self._fold_row(fold) for fold, _ in self.folds],
             "negatives": [*dict.fromkeys(str(r.path) for f, _ in self.folds for r in f.negatives)],
             "test_negatives": self._negatives_rows(),
             "trade_off": {name: rows for name in self.detectors if (rows := self.trade_off(name))},
@@ -227,16 +227,18 @@ class Evaluation:
             "failed": [file.to_json() for file in self.failed],
         }
 
-    def _fold_rows(self) -> list[dict[str, Any]]:
-        chosen = {
-            id(fold): {
-                "channels": list(model.channels),
-                "channel_choice": model.provenance.get("channel_choice"),
-                "window": model.window,
-            }
-            for fold, model in self.models
+    def _fold_row(self, fold: Fold) -> dict[str, Any]:
+        row: dict[str, Any] = {
+            "name": fold.name,
+            "train": [record.name for record in fold.train],
+            "validation": [record.name for record in fold.validation],
+            "test": [case.record.name for case in fold.tests],
         }
-        return [_fold_row(fold) | chosen.get(id(fold), {}) for fold, _ in self.folds]
+        if model := next((model for own, model in self.models if own is fold), None):
+            row["channels"] = list(model.channels)
+            row["channel_choice"] = model.provenance.get("channel_choice")
+            row["window"] = model.window
+        return row
 
     def _negatives_rows(self) -> list[dict[str, Any]]:
         folds = [fold for own in self.exposures(self.main).values() for fold in own]
@@ -282,12 +284,3 @@ class Evaluation:
             "seizure_free_s": normal_s,
             "false_alarms": len(tally.paper.false_alarms) if normal_s else None,
         }
-
-
-def _fold_row(fold: Fold) -> dict[str, Any]:
-    return {
-        "name": fold.name,
-        "train": [record.name for record in fold.train],
-        "validation": [record.name for record in fold.validation],
-        "test": [case.record.name for case in fold.tests],
-    }

@@ -1,12 +1,11 @@
 """A model that is trained already, scored as it is."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ictus.cache import fingerprint
 from ictus.eeg import Record, Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, some_of, warn
 from ictus.golden import Model, model_from_json, model_to_json
 from ictus.run.feed import Feed
 from ictus.score.presets import TrainedModel
@@ -40,7 +39,7 @@ class Saved(System):
 def score_saved(system: Saved, data: Data, **options: Any) -> Evaluation:
     evaluation = evaluate(data, system, split="none", baselines=False, **options)
     if note := seen_note(evaluation):
-        warnings.warn(note, IctusWarning, stacklevel=3)
+        warn(note)
     return evaluation
 
 
@@ -53,8 +52,7 @@ def seen_records(evaluation: Evaluation) -> list[str]:
 def seen_note(evaluation: Evaluation) -> str | None:
     if not (seen := seen_records(evaluation)):
         return None
-    more = f" and {len(seen) - 8} more" if seen[8:] else ""
-    return f"The model was trained on {', '.join(seen[:8])}{more}, so these figures flatter it."
+    return f"The model was trained on {some_of(seen, 8)}, so these figures flatter it."
 
 
 class _SavedModel(Saved):

@@ -15,8 +15,6 @@ BONN_SETS = ("N", "F", "S")
 BONN_REPEATS = 5
 _BONN_TEST, _BONN_VALIDATION = 0.2, 0.1
 
-"""A file that is not scored, and why."""
-
 
 @dataclass(frozen=True)
 class Case:
@@ -81,10 +79,10 @@ def plan(
     skipped: list[Skipped] = []
     if split == "all":
         folds = [*_every_record(records)]
+    elif split == "patient":
+        folds = [*_by_patient(records)]
     else:
-        folds = [
-            *(_by_patient(records) if split == "patient" else _within_patients(records, split))
-        ]
+        folds = [*_within_patients(records, split)]
     for fold in [*folds]:
         if not _holds_seizure(fold.train):
             folds.remove(fold)

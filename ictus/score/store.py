@@ -5,7 +5,6 @@ import importlib.metadata
 import importlib.util
 import json
 import sys
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -14,7 +13,7 @@ from pathlib import Path
 from ictus.cache import cache_root, fingerprint
 from ictus.eeg import Record
 from ictus.eeg.kept import keeping
-from ictus.errors import IctusWarning, InputError, ToolError
+from ictus.errors import InputError, ToolError, warn
 from ictus.files import sha256, write_file
 from ictus.score.folds import FoldResult, run_fold
 from ictus.score.splits import Fold
@@ -171,7 +170,4 @@ def keep(done: Done) -> None:
         if done.sound:
             write_file(_place(done.key), done.result)
     except InputError:
-        message = (
-            f"cannot keep finished folds in {cache_root()}; set ICTUS_CACHE to be able to resume"
-        )
-        warnings.warn(message, IctusWarning, stacklevel=1)
+        warn(f"cannot keep finished folds in {cache_root()}; set ICTUS_CACHE to be able to resume")

@@ -1,18 +1,17 @@
 """Cross-validation: plan the folds, run those that are not yet kept, and gather the results."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ictus.eeg import Dataset, Record
 from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import scratch_folder
 from ictus.eeg.layouts import same_person
 from ictus.eeg.montage import has_channels
-from ictus.errors import CheckFailed, IctusWarning, InputError
+from ictus.errors import CheckFailed, InputError, some_of, warn
 from ictus.progress import progress
 from ictus.score import store
 from ictus.score.baselines import BASELINES, Baselines
@@ -31,14 +30,12 @@ from ictus.score.splits import Case, Fold, Plan, is_bonn, plan
 from ictus.score.system import Split, System
 from ictus.score.tally import Tally, all_missed
 from ictus.score.workers import run_locally, run_on_cluster
+from ictus.train import Recipe, preset
 from ictus.train.channels import channels_for
 from ictus.train.recipe import AUTO
 
-if TYPE_CHECKING:
-    from ictus.train import Recipe
 
-
-def evaluate(data: Data, system: "System | Recipe | str" = "paper", **options: Any) -> Evaluation:
+def evaluate(data: Data, system: System | Recipe | str = "paper", **options: Any) -> Evaluation:
     """Cross-validate one detector.
 
     Args:
@@ -51,7 +48,7 @@ def evaluate(data: Data, system: "System | Recipe | str" = "paper", **options: A
 
 def evaluate_each(
     data: Data,
-    systems: Sequence["System | Recipe | str"],
+    systems: Sequence[System | Recipe | str],
     *,
     split: Split | None = None,
     background: Data = (),
@@ -131,7 +128,7 @@ def evaluate_each(
     missing = {task.key: task for task in tasks if task.key not in kept}
     results = kept | _run([*missing.values()], jobs, scheduler)
     for message in dict.fromkeys(w for task in tasks for w in results[task.key].warnings):
-        warnings.warn(message, IctusWarning, stacklevel=2)
+        warn(message)
     return [_gather(study, results, sum(t.key in kept for t in study.own)) for study in studies]
 
 
@@ -144,11 +141,9 @@ class _Study:
     chosen: Selection
 
 
-def _as_system(given: "System | Recipe | str") -> System:
+def _as_system(given: System | Recipe | str) -> System:
     if isinstance(given, System):
         return given
-    from ictus.train import preset
-
     return PresetSystem(preset(given) if isinstance(given, str) else given)
 
 
@@ -171,18 +166,15 @@ def _negatives(
     people = [{record.person for record in side.records} for side in (learnt, tested)]
     # One name for all is only their folder's.
     if (shared := people[0] & people[1]) and len(people[0] | people[1]) > 1:
-        message = f"{min(shared)} is among the negatives and the test negatives, so is not unseen"
-        warnings.warn(message, IctusWarning, stacklevel=3)
+        warn(f"{min(shared)} is among the negatives and the test negatives, so is not unseen")
     if planned.split != "none" and (shared := people[1] & {r.person for r in chosen.records}):
-        message = f"{min(shared)} is a patient and among the test negatives, so is not unseen"
-        warnings.warn(message, IctusWarning, stacklevel=3)
+        warn(f"{min(shared)} is a patient and among the test negatives, so is not unseen")
     wanted = channels_for(chosen.records, None if system.channels == AUTO else system.channels)
     if lacking := [r for r in tested.records if not has_channels(wanted, r.open().channels)]:
-        message = (
+        warn(
             f"in {len(lacking)} of {len(tested.records)} test negatives, such as "
             f"{lacking[0].path}, the nearest channels stand in for those that are missing"
         )
-        warnings.warn(message, IctusWarning, stacklevel=3)
     return learnt, tested
 
 
@@ -195,12 +187,10 @@ def _strangers(negatives: Sequence[Record], fold: Fold, split: Split) -> tuple[R
         return bool(own) if split == "patient" else negative.name in own
 
     if dropped := [record for record in negatives if is_tested(record)]:
-        more = f" and {len(dropped) - 1} more" if dropped[1:] else ""
-        message = (
+        warn(
             f"fold {fold.name} tests {dropped[0].person}, so it does not train against the "
-            f"negative {dropped[0].path}{more}"
+            f"negative {some_of([record.path for record in dropped], 1)}"
         )
-        warnings.warn(message, IctusWarning, stacklevel=3)
     return tuple(record for record in negatives if record not in dropped)
 
 
@@ -248,8 +238,7 @@ def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Ev
                 plain = results[study.baselines[number].key].cases[index]
                 beside, found = plain.tallies, plain.found_at_factors | found
                 if plain.failure and result.view:
-                    message = f"no baselines for {case.record.name}: {plain.failure}"
-                    warnings.warn(message, IctusWarning, stacklevel=3)
+                    warn(f"no baselines for {case.record.name}: {plain.failure}")
                 beside = beside or _misses(case, BASELINES)
             if result.view is None:
                 path = case.record.path
@@ -267,7 +256,7 @@ def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Ev
         error = InputError if all(kinds) else CheckFailed
         raise error(f"{study.system.name}: no record could be scored. {path}: {reason}")
     for path, reason in failed:
-        warnings.warn(f"{path} is not scored: {reason}", IctusWarning, stacklevel=3)
+        warn(f"{path} is not scored: {reason}")
     return Evaluation(
         system=study.system,
         split=study.plan.split,

@@ -4,10 +4,10 @@ import itertools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ictus.eeg import Record
-from ictus.errors import CheckFailed, IctusWarning, InputError
+from ictus.errors import CheckFailed, IctusWarning, InputError, warn
 from ictus.golden import model_from_json
 from ictus.golden.encoders import ENCODERS, find_encoder
 from ictus.golden.encoders.levels import LevelEncoder
@@ -17,9 +17,7 @@ from ictus.score.results import Evaluation
 from ictus.score.selection import Data
 from ictus.score.study import evaluate_each
 from ictus.score.workers import run_locally
-
-if TYPE_CHECKING:
-    from ictus.train import Recipe
+from ictus.train import Recipe
 
 FORMAT = "ictus-sweep"
 FORMAT_VERSION = 1
@@ -33,7 +31,7 @@ AXES: dict[str, tuple[Any, ...]] = {
 }
 
 
-def recipes(base: "Recipe", axes: Mapping[str, Sequence[Any]] | None = None) -> list["Recipe"]:
+def recipes(base: Recipe, axes: Mapping[str, Sequence[Any]] | None = None) -> list[Recipe]:
     """Every combination of `axes`. Without any: `base`, then one change at a time from `AXES`."""
     if axes:
         changes = (dict(zip(axes, v, strict=True)) for v in itertools.product(*axes.values()))
@@ -49,13 +47,13 @@ def recipes(base: "Recipe", axes: Mapping[str, Sequence[Any]] | None = None) -> 
     return list(made)
 
 
-def _has_levels(recipe: "Recipe") -> bool:
+def _has_levels(recipe: Recipe) -> bool:
     return issubclass(find_encoder(recipe.encoder), LevelEncoder)
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    recipe: "Recipe"
+    recipe: Recipe
     evaluation: Evaluation
     cycles_max: int | None = None
     logic_cells: int | None = None
@@ -79,7 +77,7 @@ class Point:
 
 def sweep(
     data: Data,
-    points: Sequence["Recipe"],
+    points: Sequence[Recipe],
     *,
     hardware: bool = True,
     jobs: int | None = None,
@@ -104,7 +102,7 @@ def sweep(
             done[number] = replace(done[number], cycles_max=cycles, logic_cells=cells)
             if problem:
                 label = done[number].to_json()["label"]
-                warnings.warn(f"no hardware cost for {label}: {problem}", IctusWarning, 2)
+                warn(f"no hardware cost for {label}: {problem}")
             advance(1)
     return done
 

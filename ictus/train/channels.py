@@ -16,7 +16,7 @@ from ictus.eeg.events import merged
 from ictus.eeg.kept import channels_of, remember
 from ictus.eeg.montage import BIPOLAR, eeg_labels, electrodes, has_channels
 from ictus.eeg.stream import Interval
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import IctusWarning, InputError, warn
 from ictus.golden import BandsEncoder
 from ictus.train.negatives import as_negative, gain_to_ordinary, negatives_for
 from ictus.train.recipe import AUTO, Recipe
@@ -141,11 +141,10 @@ def warn_if_faint(patient: Sequence[Stream], negatives: Sequence[Stream]) -> Non
         gain_to_ordinary(patient),
     )
     if contrast.separation(range(len(channels))) < STANDS_OUT:
-        message = (
+        warn(
             f"the seizures do not stand out on {', '.join(channels)}, so some may be missed; "
             "if the records have other channels, try --channels auto"
         )
-        warnings.warn(message, IctusWarning, stacklevel=3)
 
 
 class Contrast:

@@ -13,7 +13,7 @@ from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import channels_of, read_stream
 from ictus.eeg.montage import has_channels
 from ictus.eeg.spectra import measure_seconds, steps_a_second
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import IctusWarning, InputError, warn
 from ictus.progress import progress
 from ictus.run.quiet import ORDINARY_UV
 from ictus.train.recipe import Recipe
@@ -46,7 +46,7 @@ def negatives_for(
         streams = _read(given, first.channels, first.rate_hz, remarks)
     elif recipe and recipe.synthetic_negatives:
         if not has_own_day(patient):
-            _warn(
+            warn(
                 "training against synthetic background and artefacts; real negatives do better: "
                 "give other people's EEG with --negatives (`ictus fetch eegmmidb` gets some)"
             )
@@ -57,7 +57,7 @@ def negatives_for(
         usable += 1
         yield stream
     for message, *more in remarks.values():
-        _warn(message + (f" (and {len(more)} more like it)" if more else ""))
+        warn(message + (f" (and {len(more)} more like it)" if more else ""))
     if not usable:
         raise InputError("none of the negatives can be used; check them with `ictus inspect`")
 
@@ -165,7 +165,3 @@ def _centre_and_size(streams: Sequence[Stream]) -> tuple[NDArray[np.floating], f
     # Flat seconds and flat channels are a loose lead, and say nothing of the person's amplitude.
     quiet = [np.quantile(rms[rms > 0], QUIET_QUANTILE) for rms in seconds.rms.T if rms.any()]
     return np.median(seconds.offset, axis=0), float(np.median(quiet)) if quiet else 0.0
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, IctusWarning, stacklevel=3)

@@ -1,6 +1,5 @@
 """From labelled streams to a model: calibrate, fit, quantize, choose the alarm threshold."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ictus import __version__
 from ictus.eeg.stream import Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.golden import BandsEncoder, FloatLayer, Model, Network, widths
 from ictus.golden.detector import check_samples
 from ictus.golden.encoders import Encoder
@@ -187,11 +186,10 @@ def _release(alarm: Alarm) -> int | None:
 
 def _warn_of_rate(alarm: Alarm, accepted: float | None) -> None:
     if accepted is not None and (rate := alarm.false_alarms_per_hour or 0) > accepted:
-        message = (
+        warn(
             f"the training signal raises {rate:.2g} false alarms an hour, not the {accepted:g} "
             "accepted, since a higher threshold would lose the seizures"
         )
-        warnings.warn(message, IctusWarning, stacklevel=3)
 
 
 def _check_streams(streams: Sequence[Stream], recipe: Recipe) -> None:
@@ -247,8 +245,7 @@ def _fit(
         if all(by_class(held, window)):
             spans, validation = rest, Examples(thin(held, MAX_STEPS), encoder, window)
         else:
-            message = "too little signal to set some aside for validation; the last network is kept"
-            warnings.warn(message, IctusWarning, stacklevel=3)
+            warn("too little signal to set some aside for validation; the last network is kept")
     network = SpikingNetwork(
         (encoder.inputs, *recipe.hidden, 1),
         decay=recipe.decay,

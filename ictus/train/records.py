@@ -10,7 +10,7 @@ from typing import TypeVar
 from ictus.eeg import Record, Stream
 from ictus.eeg.dataset import Skipped
 from ictus.eeg.kept import read_stream, remember
-from ictus.errors import InputError
+from ictus.errors import InputError, some_of
 from ictus.golden.encoders import find_encoder
 from ictus.golden.encoders.bands import RATES_HZ
 from ictus.progress import progress
@@ -115,8 +115,7 @@ def find_held_out(records: Sequence[Record], wanted: Sequence[str]) -> list[Reco
             or Path(name).resolve() == record.path.resolve()
         ]
         if not matches:
-            names = [record.name for record in records]
-            some = ", ".join(names[:12]) + (", ..." if len(names) > 12 else "")
+            some = some_of([record.name for record in records], 12)
             raise InputError(f"--hold-out {name}: no such record among {some}")
         held += [record for record in matches if record not in held]
     if held and len(held) == len(records):

@@ -1,6 +1,5 @@
 """The stand-alone system against the golden model, at every step and in every message."""
 
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -11,7 +10,7 @@ from ictus.boards.driver import counter_totals
 from ictus.boards.soc.image import check_stream, image_tag, replay_room, replay_ticks
 from ictus.boards.soc.sensor import SensorSetup
 from ictus.eeg.stream import Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.firmware.compiler import Compiler
 from ictus.golden import Detector, Model, Trace
 from ictus.golden.detector import check_samples
@@ -134,7 +133,7 @@ def _sources(model: Model, source: SourceChoice) -> tuple[str, ...]:
     if not usable:
         raise refusals[0]
     for reason in refusals:
-        warnings.warn(f"checked from the {usable[0]} only: {reason}", IctusWarning, stacklevel=3)
+        warn(f"checked from the {usable[0]} only: {reason}")
     return tuple(usable)
 
 

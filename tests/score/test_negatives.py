@@ -9,7 +9,7 @@ from ictus.golden import load_model
 from ictus.golden.decoder import latch
 from ictus.report import write_report
 from ictus.score import Output, System, Trained, evaluate
-from ictus.score.negatives import CHOSEN, people_of
+from ictus.score.negatives import people_of
 
 RATE, WARM_UP = 8, 80
 
@@ -86,7 +86,7 @@ def test_a_case_worked_by_hand(folders):
         assert low == 0 and high == pytest.approx(7.22, abs=0.01)  # Garwood's, for 2 in an hour
     assert [row["detectors_alarmed"] for row in result["test_negatives"]] == [2, 2, 0, 0]
     curve = [tuple(point.values()) for point in result["trade_off"]["echo"]]
-    assert (curve[0], curve[CHOSEN], curve[-1]) == ((0.5, 2, 3), (1, 2, 2), (2, 0, 0))
+    assert (curve[0], curve[len(curve) // 2], curve[-1]) == ((0.5, 2, 3), (1, 2, 2), (2, 0, 0))
     assert [(a.record, a.interval) for _, a in study.worst_false_alarms(5)] == [
         (0, (100, 112)),
         (1, (200, 206)),

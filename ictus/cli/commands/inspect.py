@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from ictus.cli.inputs import ReadOptions, RecordingArgument
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.files import write_file
 
 if TYPE_CHECKING:
@@ -55,7 +55,7 @@ def command(
                 cure = (
                     f"{records} record(s) are unlabelled over a text; if the guess is right, give"
                 )
-                warnings.warn(f"{cure} {cures.option(text, likely)}", IctusWarning, stacklevel=1)
+                warn(f"{cure} {cures.option(text, likely)}")
     else:
         opened = reading.open(recording)
         result, show, doubts = _describe(opened), _show, cures.ranked([opened.doubts])

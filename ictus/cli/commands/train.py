@@ -7,7 +7,7 @@ from ictus.cli.inputs import DataArgument, ReadOptions
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
 from ictus.cli.studies import NegativesOption, RecipeOptions, ReferenceOption, find_others
-from ictus.errors import InputError
+from ictus.errors import InputError, some_of
 
 if TYPE_CHECKING:
     from ictus.train import Training
@@ -191,8 +191,7 @@ def _choice_rows(choice: dict[str, Any] | None) -> list[tuple[str, str]]:
 
 def _shown(value: Any) -> str:
     if isinstance(value, list | tuple):
-        rest = f" and {len(value) - 8} more" if len(value) > 8 else ""
-        return ", ".join(map(_shown, value[:8])) + rest
+        return some_of([*map(_shown, value)], 8)
     if isinstance(value, dict):
         return ", ".join(f"{key}={_shown(item)}" for key, item in value.items())
     return f"{value:.4g}" if isinstance(value, float) else str(value)

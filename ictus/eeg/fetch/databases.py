@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,7 +17,7 @@ from ictus.eeg.labels.chbmit import read_summary, summary_spans
 from ictus.eeg.labels.files import MAX_MEGABYTES
 from ictus.eeg.labels.names import file_key
 from ictus.eeg.text import read_lines
-from ictus.errors import CheckFailed, IctusError, IctusWarning, InputError, ToolError
+from ictus.errors import CheckFailed, IctusError, InputError, ToolError, warn
 from ictus.files import check_writable, sha256, write_file
 from ictus.progress import progress
 
@@ -188,8 +187,7 @@ def _read_sums(content: bytes) -> dict[str, str]:
         found[2]: found[1].lower() for found in map(_SUM_LINE.fullmatch, _lines(content)) if found
     }
     if unsafe := [name for name in listed if not _SAFE_NAME.fullmatch(name)]:
-        message = f"{SUMS}: ignored {len(unsafe)} unsafe name(s), such as {unsafe[0]!r}"
-        warnings.warn(message, IctusWarning, stacklevel=3)
+        warn(f"{SUMS}: ignored {len(unsafe)} unsafe name(s), such as {unsafe[0]!r}")
     return {name: digest for name, digest in listed.items() if _SAFE_NAME.fullmatch(name)}
 
 
@@ -318,8 +316,7 @@ class _ExcerptRun(_Run):
                 head, size = self.mirror.read_range(excerpt.name, 0, HEAD_BYTES)
                 return excerpt.cut_from(head, size, partial(self._range, excerpt.name))
             except NoRanges as error:
-                message = f"{error}, so whole records are fetched, at 40 MB or more each"
-                warnings.warn(message, IctusWarning, stacklevel=2)
+                warn(f"{error}, so whole records are fetched, at 40 MB or more each")
                 self.has_ranges = False
                 return None
             except CheckFailed as error:
@@ -327,8 +324,7 @@ class _ExcerptRun(_Run):
                     continue
                 if not self._lists_the_published_sums():
                     raise
-                message = f"{excerpt.name}: {error}; fetching the whole record, for its checksum"
-                warnings.warn(message, IctusWarning, stacklevel=2)
+                warn(f"{excerpt.name}: {error}; fetching the whole record, for its checksum")
                 return None
 
     def _range(self, name: str, start: int, stop: int) -> bytes:
@@ -378,5 +374,4 @@ def _set_aside(path: Path) -> None:
     if path.exists():
         spares = (path.with_name(f"{path.name}.old{number or ''}") for number in count())
         spare = path.rename(next(spare for spare in spares if not spare.exists()))
-        message = f"{path} was not the database's file; kept it as {spare.name}"
-        warnings.warn(message, IctusWarning, stacklevel=2)
+        warn(f"{path} was not the database's file; kept it as {spare.name}")

@@ -7,7 +7,6 @@ import re
 import time
 import urllib.error
 import urllib.request
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,7 +14,7 @@ from typing import BinaryIO, TypeVar
 from urllib.parse import quote, urlsplit
 
 from ictus import __version__
-from ictus.errors import CheckFailed, IctusWarning, InputError, ToolError
+from ictus.errors import CheckFailed, InputError, ToolError, warn
 from ictus.files import sha256
 
 MAX_FILE_BYTES = 1 << 30
@@ -169,8 +168,7 @@ class Mirror:
                     error = CheckFailed if failure.wrong_bytes else ToolError
                     raise error(f"{self.url}/{name}: {failure}") from failure
                 if failure.wait_s:
-                    message = f"{self.url} is busy; waiting {failure.wait_s:.0f} s, as it asks"
-                    warnings.warn(message, IctusWarning, stacklevel=2)
+                    warn(f"{self.url} is busy; waiting {failure.wait_s:.0f} s, as it asks")
                     time.sleep(failure.wait_s)
                 elif not failure.advanced:
                     time.sleep(min(FIRST_PAUSE_S * 2 ** min(failures - 1, 10), _LONGEST_PAUSE_S))

@@ -3,12 +3,11 @@
 A module has one function, `calibrate(spans, recipe, rate_hz) -> Encoder`.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.golden.encoders import Encoder, find_encoder
 from ictus.train.recipe import Recipe
 from ictus.train.spans import Span
@@ -25,7 +24,7 @@ def calibrate(
     if len(flat) == len(channels):
         raise InputError(f"the training signal is flat in {', '.join(flat)}; choose other channels")
     if flat:
-        warnings.warn(f"the training signal is flat in {', '.join(flat)}", IctusWarning, 2)
+        warn(f"the training signal is flat in {', '.join(flat)}")
     module = find_encoder(recipe.encoder).twin_module(__name__)
     encoder: Encoder = module.calibrate(spans, recipe, rate_hz)
     return encoder

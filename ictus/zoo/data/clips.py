@@ -1,7 +1,6 @@
 """Short recordings of one class each, in a folder for each patient."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ictus.eeg import Record, find_records
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.zoo.data import vepiset
 from ictus.zoo.data.examples import LabelledWindows
 from ictus.zoo.data.signals import check_length, read_signal
@@ -82,5 +81,4 @@ def discharge_examples(
 
 def _warn_of_others(records: Sequence[Record], clips: int) -> None:
     if len(records) > clips:
-        message = f"skipped {len(records) - clips} files with no class, or over {MAX_CLIP_S} s long"
-        warnings.warn(message, IctusWarning, stacklevel=3)
+        warn(f"skipped {len(records) - clips} files with no class, or over {MAX_CLIP_S} s long")

@@ -1,6 +1,5 @@
 """Seizures cut into windows and labelled by type, as Akor et al. (2025) prepare TUSZ."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ictus.eeg.stream import Interval
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.progress import progress
 from ictus.zoo.data.examples import LabelledWindows, at_most, describe
 from ictus.zoo.data.signals import FilteredEeg, read_signal
@@ -41,11 +40,7 @@ def typed_records(records: Sequence["Record"], settings: ArcnetSettings) -> list
             ".tse files; choose others with --set types=A,B"
         )
     if others := [f"{n} {kind}" for kind, n in sorted(found.items()) if kind not in settings.types]:
-        warnings.warn(
-            f"left out seizures of other types: {', '.join(others)}; --set types=A,B chooses them",
-            IctusWarning,
-            stacklevel=2,
-        )
+        warn(f"left out seizures of other types: {', '.join(others)}; --set types=A,B chooses them")
     return [record for record in records if any(typed_seizures(record, settings.types))]
 
 

@@ -1,6 +1,5 @@
 """From a recording to filtered windows in microvolts."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,7 +11,7 @@ from scipy import signal
 
 from ictus.eeg.montage import BIPOLAR, has_channels
 from ictus.eeg.stream import Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.zoo.data.montage import electrode_number, electrodes_from_pairs
 from ictus.zoo.settings import ModelSettings
 
@@ -81,11 +80,9 @@ def read_stream(recording: "Recording", channels: Sequence[str], settings: Model
         and not has_channels(channels, recording.channels)
         and has_channels(BIPOLAR, recording.channels)
     ):
-        warnings.warn(
+        warn(
             f"{recording.name} is bipolar, so its electrodes were estimated from its pairs: "
-            "the left, right and midline chains each have their own average as reference",
-            IctusWarning,
-            stacklevel=2,
+            "the left, right and midline chains each have their own average as reference"
         )
         return electrodes_from_pairs(recording.stream(BIPOLAR, settings.rate_hz), channels)
     return recording.stream(tuple(channels), settings.rate_hz)

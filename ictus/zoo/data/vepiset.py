@@ -1,7 +1,6 @@
 """vEpiSet's epochs: `<id>_<start>_<end>_<rate>__<label>.npy`, channels x samples, in volts."""
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
@@ -10,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import resample_poly
 
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, some_of, warn
 from ictus.progress import progress
 from ictus.zoo.data.examples import LabelledWindows
 from ictus.zoo.data.montage import ELECTRODES, electrode_number
@@ -144,5 +143,4 @@ def read_epochs(
 
 def _warn_skipped(paths: Sequence[Path], reason: str) -> None:
     if paths:
-        more = f" and {len(paths) - 1} more" if len(paths) > 1 else ""
-        warnings.warn(f"skipped {paths[0]}{more}: {reason}", IctusWarning, stacklevel=3)
+        warn(f"skipped {some_of(paths, 1)}: {reason}")

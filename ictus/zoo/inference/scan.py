@@ -1,6 +1,5 @@
 """A trained model over a whole recording: alarms, likely discharges or seizure types."""
 
-import warnings
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, warn
 from ictus.progress import progress
 from ictus.score.system import Output
 from ictus.zoo.data.examples import describe
@@ -162,7 +161,7 @@ def _types(model: Reference, signal: FilteredEeg) -> tuple[dict[str, Any], Trace
     for start, end in stream.seizures:
         windows = seizure_windows(signal, (start, end), model.settings.window)
         if not len(windows):
-            warnings.warn(f"{stream.name} has no signal from {start:g} s", IctusWarning, 2)
+            warn(f"{stream.name} has no signal from {start:g} s")
             continue
         rows.append(model.probabilities(model.logits(describe(model.network, windows))).mean(0))
         events.append([start, end])

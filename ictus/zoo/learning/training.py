@@ -2,7 +2,6 @@
 
 import copy
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from sklearn.metrics import roc_auc_score
 
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, some_of, warn
 from ictus.extras import require
 from ictus.files import check_writable
 from ictus.zoo.data import vepiset
@@ -148,11 +147,9 @@ def train_and_save(
             name, settings, records, seed=seed, channels=channels, negatives=negatives
         )
     if training.figures.get("calibrated") is False:
-        warnings.warn(
+        warn(
             "too little signal to hold out both classes for calibration: the temperature stays 1 "
-            "and the threshold 0.5",
-            IctusWarning,
-            stacklevel=2,
+            "and the threshold 0.5"
         )
     save(training.model, output)
     card = training.model.card.model_dump(mode="json", exclude={"format_version", "ictus_version"})
@@ -276,10 +273,9 @@ def _train(card: Card, gather: Gather, start: ReferenceNetwork | None = None) ->
 def _check_classes(card: Card, counts: Sequence[int]) -> None:
     if np.count_nonzero(counts) < 2:
         missing = " or ".join(name for name, n in zip(card.classes, counts, strict=True) if not n)
-        shown = ", ".join(card.records[:3]) + (", ..." if len(card.records) > 3 else "")
         raise InputError(
-            f"{shown}: no {card.settings['window_s']:g} s window of {missing} to train on; "
-            "add records that have some"
+            f"{some_of(card.records, 3)}: no {card.settings['window_s']:g} s window of {missing} "
+            "to train on; add records that have some"
         )
 
 

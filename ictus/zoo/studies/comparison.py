@@ -1,6 +1,5 @@
 """One table of detectors: window AUC on the same records, size, work and latency."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any, cast
@@ -9,7 +8,7 @@ import numpy as np
 
 from ictus import __version__
 from ictus.eeg import Record, Stream
-from ictus.errors import IctusWarning, InputError
+from ictus.errors import InputError, some_of, warn
 from ictus.golden import detect
 from ictus.score import Evaluation, System
 from ictus.score.baselines import Baselines, Thresholds
@@ -76,11 +75,7 @@ def for_records(systems: Sequence[System], records: Sequence[Record]) -> list[Sy
     if not alone or len(within) in (0, len(systems)):
         return list(systems)
     names = " and ".join(system.name for system in systems if system not in within)
-    warnings.warn(
-        f"no row for {names}, which needs a second patient; --split record trains it on this one",
-        IctusWarning,
-        stacklevel=2,
-    )
+    warn(f"no row for {names}, which needs a second patient; --split record trains it on this one")
     return within
 
 
@@ -104,9 +99,7 @@ def on_shared_records(studies: Sequence[Evaluation]) -> list[Evaluation]:
     if not shared:
         raise InputError("no record was scored by every detector; compare fewer with --detectors")
     if dropped := sorted(path for _, path in set.union(*scored) - shared):
-        more = f" and {len(dropped) - 1} more" if len(dropped) > 1 else ""
-        message = f"the table leaves out {dropped[0]}{more}, which not every detector could score"
-        warnings.warn(message, IctusWarning, stacklevel=2)
+        warn(f"the table leaves out {some_of(dropped, 1)}, which not every detector could score")
     return [
         replace(study, records=tuple(one for one in study.records if _key(one) in shared))
         for study in studies
@@ -120,11 +113,9 @@ def compare(studies: Sequence[Evaluation]) -> dict[str, Any]:
     counts = {(row["seizure_windows"], row["other_windows"]) for row in rows}
     if len(counts) > 1:
         totals = sorted(map(sum, counts))
-        warnings.warn(
+        warn(
             f"the rows have {totals[0]} to {totals[-1]} windows: their sample rates round the "
-            "labels or the ends of records differently",
-            IctusWarning,
-            stacklevel=2,
+            "labels or the ends of records differently"
         )
     return {
         "format": FORMAT,
@@ -212,10 +203,8 @@ def _reference_cost(study: Evaluation) -> Cost:
     with seeded(0):  # the host's arithmetic is dense, so its time does not depend on the weights
         model = Reference(card, card.new_network().eval())
     stream = _excerpt(study, channels, settings.rate_hz)
-    if len(stream.samples) < settings.window:
-        stream = replace(
-            stream, samples=np.resize(stream.samples, (settings.window, len(channels)))
-        )
+    steps = max(len(stream.samples), settings.window)
+    stream = replace(stream, samples=np.resize(stream.samples, (steps, len(channels))))
     time = latency_ms(lambda: scan(model, FilteredEeg.of(stream, settings)))
     return Cost(
         len(channels), round(means["parameters"] or 0), means["operations_per_s"] or 0, time

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ictus.eeg import Record
 from ictus.errors import InputError
 from ictus.extras import require
 from ictus.files import sha256
@@ -19,7 +20,6 @@ from ictus.train.threshold import Alarm
 from ictus.zoo.settings import EesnnSettings, ModelSettings
 
 if TYPE_CHECKING:
-    from ictus.eeg import Record
     from ictus.zoo.data.signals import FilteredEeg
     from ictus.zoo.inference.model import Reference
     from ictus.zoo.learning.training import ReferenceTraining
@@ -61,18 +61,15 @@ class ReferenceSystem(System):
         fields = self.chosen.model_dump(mode="json", exclude={"start"})
         return fields | {"seed": self.seed, "channels": self.channels and list(self.channels)}
 
-    def check(self, record: "Record") -> None:
+    def check(self, record: Record) -> None:
         if self.channels:
             record.open().convert(self.channels)
 
-    def train(self, records: Sequence["Record"], validation: Sequence["Record"] = ()) -> Trained:
+    def train(self, records: Sequence[Record], validation: Sequence[Record] = ()) -> Trained:
         return self.train_against(records, validation, ())
 
     def train_against(
-        self,
-        records: Sequence["Record"],
-        validation: Sequence["Record"],
-        negatives: Sequence["Record"],
+        self, records: Sequence[Record], validation: Sequence[Record], negatives: Sequence[Record]
     ) -> Trained:
         from ictus.zoo.learning.training import train_detector
 
@@ -95,18 +92,18 @@ class ReferenceSystem(System):
 
 
 class TrainedReference(Trained):
-    def __init__(self, training: "ReferenceTraining", negatives: Sequence["Record"] = ()) -> None:
+    def __init__(self, training: "ReferenceTraining", negatives: Sequence[Record] = ()) -> None:
         self._negatives = negatives
         self._mean_alarm: Alarm | None = None
         self.reference = training.model
         self._figures = training.figures
 
-    def _read(self, record: "Record") -> "FilteredEeg":
+    def _read(self, record: Record) -> "FilteredEeg":
         from ictus.zoo.data.signals import read_signal
 
         return read_signal(record.open(), self.reference.card.channels, self.reference.settings)
 
-    def run(self, record: "Record") -> Mapping[str, Output]:
+    def run(self, record: Record) -> Mapping[str, Output]:
         from ictus.zoo.inference.scan import scan, seizure_output
 
         signal = self._read(record)
@@ -117,7 +114,7 @@ class TrainedReference(Trained):
             outputs[MEAN_VARIANT] = with_alarm(mean, self._mean_alarm)
         return outputs
 
-    def choose_mean_alarm(self, records: Sequence["Record"]) -> None:
+    def choose_mean_alarm(self, records: Sequence[Record]) -> None:
         """A second alarm, on the FPGA's window and by its rule, so that the two can be compared."""
         from ictus.zoo.data.examples import matched_negatives
         from ictus.zoo.inference.scan import scan, seizure_output
@@ -141,7 +138,7 @@ class TrainedReference(Trained):
         calibration = {"temperature": self.reference.card.temperature}
         return {key: self._figures[key] for key in _COSTS if key in self._figures} | calibration
 
-    def attribution(self, record: "Record", start_s: float, stop_s: float) -> Attribution | None:
+    def attribution(self, record: Record, start_s: float, stop_s: float) -> Attribution | None:
         from ictus.zoo.inference.gradcam import heat_of_span
 
         if self.reference.network.map_axes is None:
@@ -154,7 +151,7 @@ class TrainedReference(Trained):
         heat = heat_of_span(self.reference, signal, first, stop)
         return Attribution(heat, begins_s, begins_s + (stop - first) / signal.stream.rate_hz)
 
-    def fine_tune(self, records: Sequence["Record"]) -> Trained:
+    def fine_tune(self, records: Sequence[Record]) -> Trained:
         from ictus.zoo.learning.training import fine_tune
 
         return TrainedReference(fine_tune(self.reference, records, self._negatives))
@@ -180,7 +177,7 @@ class SavedReference(Saved):
     def settings(self) -> Mapping[str, Any]:
         return self._settings
 
-    def train(self, records: Sequence["Record"], validation: Sequence["Record"] = ()) -> Trained:
+    def train(self, records: Sequence[Record], validation: Sequence[Record] = ()) -> Trained:
         from ictus.zoo.learning.training import ReferenceTraining
 
         return TrainedReference(ReferenceTraining(self._load(), {}))
