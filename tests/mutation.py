@@ -27,8 +27,8 @@ FOLDERS = ("ictus/train", "ictus/score", "ictus/run", "quant", "ictus/eeg/labels
 MAPPED = ("golden", "quant", "hw", "firmware", "boards", "sim")
 PINNED = "tests/test_pinned.py"
 PATIENCE_S = 20
-# A warning's stack level, a progress bar, and the star in a signature decide no result.
-NO_RESULT = re.compile(r"(stacklevel=|advance\()\d$|(^|[(,]) *\*$")
+# A progress bar, the marks in a signature, and guards against our own slips decide no result.
+NO_RESULT = re.compile(r"advance\(\d$|(^|[(,]) *[*/]$|(frozen|strict)=True$")
 # Slips that a person makes. Most others, such as `|` for `+`, only crash, and would flatter.
 OPERATORS = """
     ReplaceBinaryOperator_Add_Sub ReplaceBinaryOperator_Sub_Add ReplaceBinaryOperator_Mul_Div

@@ -50,7 +50,8 @@ UNCLEAR = texts("""possible seizure | Seizure? | r/o seizure | seizure not ruled
     seizure on video | no clinical signs of seizure | no clinical signs seizure | final seizure |
     non-focal seizure | no end of seizure | seizure did not stop | Verdacht auf Anfall | [seizure |
     absence crise | status epilepticus | seizure start/end | sz_foc_possible | crise de larmes |
-    Hustenanfall | postictal seizure | seizure, fine | pre-seizure sz | ชัก | نوبة""")
+    Hustenanfall | postictal seizure | seizure, fine | pre-seizure sz | ชัก | نوبة |
+    grand mal, we think""")
 
 
 @pytest.mark.parametrize(

@@ -272,3 +272,46 @@ def test_an_annotation_only_file_beside_the_recording(hour, read):
     other = edfio.Edf([], annotations=notes, starttime=datetime.time(23, 31))
     other.write(path.with_name("rec-annotations.edf"))
     assert read(path)[0].seizures == ((70, 75),)
+
+
+@pytest.mark.parametrize(("apart_s", "warns"), [(1, False), (1.5, True)])
+def test_two_label_files_may_differ_by_a_second(hour, read, apart_s, warns):
+    path = hour()
+    beside(path, "rec-summary.txt", SUMMARY)
+    beside(path, "rec.csv", f"start,end,label\n90.5,120,sz\n2000,{2040 + apart_s},sz\n")
+    recording, warned = read(path)
+    assert recording.seizures == TWO and ("give different seizures" in warned) == warns
+
+
+def test_a_second_label_file_that_cannot_be_read_is_passed_over_aloud(hour, read):
+    path = hour()
+    beside(path, "rec-summary.txt", SUMMARY)
+    beside(path, "rec.edf.seizures", b"\1")
+    recording, warned = read(path)
+    assert recording.seizures == TWO and "rec.edf.seizures cannot be read" in warned
+
+
+@pytest.mark.parametrize(
+    ("start", "text", "message"),
+    [
+        ((0, 0, 1), "start,end\n0:01:00,0:02:00\n", r"elapsed time \(60 s\) or .* \(59 s\)"),
+        ((1, 0, 0), "start,end\n1,2\n3,4,5\n", "more cells than headings"),
+        ((1, 0, 0), "start,duration\n10,-2\n", "duration -2 is negative"),
+        ((1, 0, 0), "start,end,duration\n10,20,11.1\n", "end and the duration disagree"),
+        (
+            (1, 0, 0),
+            "Seizure n 1\nFile name: rec.edf\nSeizure start at 01.02.03\n",
+            "line 3: cannot read",
+        ),
+    ],
+)
+def test_times_that_leave_a_doubt_are_refused(hour, start, text, message):
+    path = hour(start=start)
+    with pytest.raises(InputError, match=message):
+        read_recording(path, labels=beside(path, "typed.txt", text))
+
+
+def test_labels_from_python_are_pairs_of_numbers(hour):
+    assert read_recording(hour(), labels=[("90.5", 120), (2000, 2040)]).seizures == TWO
+    with pytest.raises(InputError, match="pairs of start and end"):
+        read_recording(hour(), labels=[1, 2])

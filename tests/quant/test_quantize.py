@@ -11,7 +11,7 @@ from ictus.golden import FloatLayer, Layer, Network
 from ictus.golden.layer import LayerReset
 from ictus.quant import FloatNetwork, compare, quantize
 from ictus.quant.float_network import run_trials
-from ictus.quant.rounding import round_shifted
+from ictus.quant.rounding import layer_scale, round_shifted
 
 
 def layer(weights, decay=0.9, threshold=1.0, bias=None):
@@ -148,3 +148,21 @@ def test_input_that_is_not_spikes_is_refused():
         FloatNetwork(layers).run([[3]])
     with pytest.raises(InputError, match="0 or 1"):
         compare(layers, Network(quantize(layers)), [[[0.5]]])
+
+
+@pytest.mark.parametrize(
+    ("largest", "threshold", "expected"),
+    [
+        (0, 0, (1, 0)),
+        (2, 0, (63.5, 0)),
+        (2, 1, (63, 63)),
+        (2, -1, (63, -63)),
+        (254, 1, (0.5, 1)),
+        (254, -1, (0.5, 0)),
+        (0, 2, (4096, 8192)),
+    ],
+)
+def test_a_layers_scale_fills_the_weights_and_makes_the_threshold_whole(
+    largest, threshold, expected
+):
+    assert layer_scale(largest, threshold, 8) == expected

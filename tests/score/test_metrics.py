@@ -1,6 +1,7 @@
 """Every expected figure here is worked out in the test, from the rule and not from the code."""
 
 import math
+from dataclasses import astuple
 
 import numpy as np
 import pytest
@@ -12,10 +13,11 @@ from sklearn.metrics import roc_auc_score
 
 from ictus.eeg import Stream
 from ictus.score import Output
-from ictus.score.metrics import mean_metrics, patient_metrics, pooled_confusion
+from ictus.score.metrics import Metrics, mean_metrics, patient_metrics, pooled_confusion
 from ictus.score.statistics import auc, pooled_auc, proportion_interval, rate_interval, roc_curve
 from ictus.score.system import Confusion
 from ictus.score.szcore import Hits, score_by_szcore
+from ictus.score.tally import all_missed
 from ictus.score.windows import window_scores
 
 # An hour with two seizures, of which the second is missed.
@@ -207,3 +209,41 @@ def test_the_interval_of_a_mean_is_near_the_normal_approximation(scored):
 def test_the_interval_of_two_patients_spans_both(scored):
     patients = [patient_metrics([scored(60, [(5, 55)], [(5 + d, 55)])]) for d in (3, 9)]
     assert mean_metrics(patients).intervals["delay_s"] == (3, 9)
+
+
+def test_a_window_that_holds_none_of_the_detectors_takes_the_one_with_the_nearest_centre():
+    stream = Stream("r", np.zeros((60, 1), np.int16), ("A",), 1, 1, ())
+    starts = np.array([0, 10, 41])
+    output = Output.of_windows(stream, starts, 12, [1, 2, 3], starts < 0)
+    nearest = [1 + abs(starts + 6 - (start + 4)).argmin() for start in range(53)]
+    assert window_scores(stream, output.evidence)[1].tolist() == nearest
+    none = Output.of_windows(stream, starts[:0], 12, [], [])
+    assert [len(scores) for scores in window_scores(stream, none.evidence)] == [0, 0]
+
+
+def test_a_record_that_could_not_be_run_adds_its_misses_and_no_time(scored):
+    run = scored(3600, SEIZURES, ALARMS)
+    failed = all_missed(((400, 430),))
+    alone, both = (patient_metrics(own).to_json() for own in ([run], [run, failed]))
+    assert (both["seizures"], both["seizures_found"]) == (3, 1)
+    assert both["szcore_event_sensitivity"] == approx(1 / 3)
+    for key in ("hours", "records", "false_alarms_per_hour", "szcore_false_alarms_per_day"):
+        assert both[key] == alone[key]
+    assert (failed.szcore.clear_s, failed.last_score, failed.last_alarm) == (0, 0, False)
+    assert failed.paper.seconds == Confusion(0, 0, 30, 0)
+
+
+def test_under_a_second_gives_szcore_nothing():
+    score = score_by_szcore([], [(0, 0.5)], [(0, 0.9)])
+    assert astuple(score) == ((0, 0, 0), (0, 0, 0), 0, 0)
+
+
+def test_repeated_splits_get_a_typical_interval_and_few_patients_one_that_holds_all():
+    splits = [
+        Metrics({"auc": value}, {"auc": bounds})
+        for value, bounds in ((0.5, (0.4, 0.6)), (0.8, (0.6, 1.0)))
+    ]
+    assert mean_metrics(splits, independent=False).intervals["auc"] == approx((0.5, 0.8))
+    assert mean_metrics(splits).intervals["auc"] == (0.4, 1.0)
+    splits.append(Metrics({"auc": 1.0}, {"auc": None}))
+    assert mean_metrics(splits, independent=False).intervals["auc"] == (0.4, 1.0)

@@ -198,3 +198,47 @@ def test_baselines_on_the_excerpts_match_an_independent_experiment(data):
     assert found == {"amplitude": 0.831, "line-length": 0.703, "lagged-difference": 0.847}
     assert mean["amplitude"].values["specificity"] is None
     assert mean["amplitude"].values["szcore_false_alarms_per_day"] is None
+
+
+class Unreadable(Spy):
+    """Cannot run one record, and cannot be fine-tuned."""
+
+    fine_tunes = True
+
+    def run(self, record):
+        if record.name == "syn01_02":
+            raise InputError("torn")
+        return super().run(record)
+
+    def fine_tune(self, records):
+        raise CheckFailed("no luck")
+
+
+def test_one_records_failure_costs_its_fold_nothing_else(patients):
+    with pytest.warns(IctusWarning) as caught:
+        study = spy_on(patients, Unreadable(), split="patient")
+    assert [(path.stem, reason) for path, reason in study.failed] == [("syn01_02", "torn")]
+    assert len(study.records) == 4 and study.variants == ("always",)
+    assert sum("not fine-tuned: no luck" in str(warning.message) for warning in caught) == 4
+
+
+def test_a_study_with_nothing_to_score_gives_the_commonest_reason(patient):
+    first, *others = find_records(patient).records
+    with pytest.raises(InputError, match="found no recording in DATA"):
+        spy_on([])
+    with pytest.raises(InputError, match="found no record with a seizure"):
+        spy_on([replace(first, seizures=())], train_on_seizure_free=True)
+    with pytest.raises(InputError, match=r"02\.edf: has no labels.*\(and 2 more skipped\)"):
+        spy_on([first, *(replace(record, seizures=None) for record in others)])
+    with pytest.raises(InputError, match=r"01\.edf: no other record .* train on$"):
+        spy_on([first])
+    with pytest.raises(InputError, match="no split 'half'"):
+        spy_on(patient, split="half")
+
+
+def test_who_is_not_unseen_among_the_test_negatives_is_named(patient, patients):
+    calm = find_records(patients / "syn02").records[-1]
+    with pytest.warns(IctusWarning, match="syn01 is a patient and among the test negatives"):
+        spy_on(patient, test_negatives=[replace(calm, person="syn01")])
+    with pytest.raises(InputError, match=r"none of the test negatives .* holds a seizure"):
+        spy_on(patient, test_negatives=find_records(patients / "syn02").records[:1])

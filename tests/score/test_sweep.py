@@ -1,7 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 
-from ictus.errors import InputError
-from ictus.score.sweep import recipes
+from ictus.errors import CheckFailed, IctusWarning, InputError
+from ictus.score.sweep import recipes, sweep
 from ictus.train import preset
 
 
@@ -32,3 +34,37 @@ def test_named_axes_are_crossed_and_hybrid_has_no_levels():
 def test_a_bad_axis_is_refused_before_any_training(axes, message):
     with pytest.raises(InputError, match=message):
         recipes(preset("paper"), axes)
+
+
+@pytest.fixture
+def swept(patients, monkeypatch):
+    """Widths 4 and 8, on stand-ins for the simulator and the synthesis."""
+
+    def run(verify):
+        monkeypatch.setattr("ictus.sim.verify.verify", verify)
+        monkeypatch.setattr("ictus.boards.bitstream.count_cells", lambda m: 100 * m.sizes[1])
+        base = preset("slope", epochs=4, window=1024)
+        return sweep(patients / "syn01", recipes(base, {"hidden": [4, 8]}), jobs=1)
+
+    return run
+
+
+def test_each_point_gets_the_cost_of_its_first_folds_model_unless_the_chip_cannot_hold_it(swept):
+    asked = []
+
+    def verify(model, streams):
+        asked.append((model.provenance["records"], [stream.name for stream in streams]))
+        if model.sizes[1] == 8:
+            raise InputError("too large")
+        return SimpleNamespace(mismatches=0, cycles_max=7)
+
+    with pytest.warns(IctusWarning, match="no hardware cost for slope, 64-8-1, 8 bits: too large"):
+        rows = [point.to_json() for point in swept(verify)]
+    costs = [(row["levels"], row["cycles_max"], row["logic_cells"]) for row in rows]
+    assert costs == [(16, 7, 400), (16, None, None)]
+    assert asked == [(["syn01_02", "syn01_03"], ["syn01_01"])] * 2
+
+
+def test_a_mismatch_ends_a_sweep(swept):
+    with pytest.raises(CheckFailed, match=r"64-4-1 network differs .* step 3"):
+        swept(lambda *_: SimpleNamespace(mismatches=1, first_mismatch="step 3"))

@@ -1,5 +1,6 @@
 """Other people's EEG: how it is brought to the patient, and what training against it does."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -114,3 +115,24 @@ def test_a_faint_or_loud_patient_meets_negatives_of_ordinary_size_too(
     make_stream, microvolts_per_count, low, high
 ):
     assert low < gain_to_ordinary([make_stream(microvolts_per_count=microvolts_per_count)]) < high
+
+
+def test_each_kind_of_trouble_with_negatives_is_told_once(make_stream, tmp_path):
+    noise = np.random.default_rng(0).normal(0, 30, (2560, 2))
+    for n, name in enumerate(("doubted", "gone", "no-unit1", "no-unit2", "no-unit3")):
+        np.savez(tmp_path / name, samples=noise + n, fs=256, channels=["C0", "C1"])
+    with warnings.catch_warnings(action="ignore"):
+        doubted, gone, *bare = find_records(tmp_path).records
+    gone.path.unlink()
+    with pytest.warns(IctusWarning) as caught:
+        usable = [*negatives_for([make_stream()], [replace(doubted, unsettled=True), gone, *bare])]
+    assert [stream.name for stream in usable] == ["no-unit1", "no-unit2", "no-unit3"]
+    skipped, mended = (str(warning.message) for warning in caught)
+    assert "doubted.npz: it may hold a seizure" in skipped and "(and 1 more like it)" in skipped
+    assert "no-unit1.npz" in mended and "(and 2 more like it)" in mended
+
+
+@pytest.mark.parametrize("odd", [{"channels": 3}, {"rate_hz": 250.0}])
+def test_a_negative_stream_in_another_form_is_refused(make_stream, odd):
+    with pytest.raises(InputError, match="must have the 2 channels and the 256 Hz of record0"):
+        next(negatives_for([make_stream()], [make_stream(1, seizures=(), **odd)]))

@@ -127,3 +127,33 @@ def test_a_left_out_seizure_of_chb01_raises_an_alarm(data, name, index):
     model = train_on_records(records, preset(name)).model
     stream = held.open().stream(DEFAULT_CHANNELS, model.sample_rate_hz, model.microvolts_per_count)
     assert detect(model, stream.pieces())[0].alarm[stream.seizure_mask()].any()
+
+
+@pytest.mark.filterwarnings("ignore::ictus.errors.IctusWarning")
+@pytest.mark.parametrize(
+    ("name", "recorded_hz", "asked_hz", "model_hz"),
+    [
+        ("wearable", 500, None, 256),
+        ("wearable", 128, None, 256),
+        ("wearable", 245, None, 245),
+        ("wearable", 260, None, 260),
+        ("wearable", 500, 250, 250),
+        ("paper", 500, None, 500),
+    ],
+)
+def test_only_the_bands_need_a_rate_of_their_own(
+    tmp_path, monkeypatch, name, recorded_hz, asked_hz, model_hz
+):
+    samples = np.random.default_rng(0).normal(0, 30, (20 * recorded_hz, 1))
+    np.savez(tmp_path / "r.npz", samples=samples, fs=recorded_hz, channels=["C3"], unit="uV")
+    given = []
+
+    def note(streams, *_):
+        given.extend(streams)
+        raise CheckFailed("noted")
+
+    monkeypatch.setattr("ictus.train.records.train", note)
+    records = find_records(tmp_path, labels=[(5, 15)]).records
+    with pytest.raises(CheckFailed, match="noted"):
+        train_on_records(records, preset(name, rate_hz=asked_hz))
+    assert [stream.rate_hz for stream in given] == [model_hz]

@@ -5,6 +5,7 @@ import sys
 import pytest
 
 from ictus.errors import InputError
+from ictus.golden import widths
 from ictus.settings import parse_words
 from ictus.train import preset
 
@@ -68,3 +69,34 @@ def test_a_batch_too_large_for_memory_is_refused():
 def test_importing_the_packages_loads_neither_torch_nor_numba():
     code = "import sys, ictus.train, ictus.quant; print({'torch', 'numba'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+@pytest.mark.parametrize(
+    ("key", "lowest", "highest"),
+    [
+        ("seed", 0, 2**63 - 1),
+        ("lag", 1, 63),
+        ("weight_bits", 2, 8),
+        ("batch", 2, 256),
+        ("epochs", 1, 100_000),
+        ("caution", 0, 1),
+        ("normal_weight", 0.01, 100),
+        ("false_alarms_per_hour", 0, 360),
+        ("microvolts_per_count", 1e-6, 1e6),
+        ("rate_hz", 1, widths.MAX_RATE_HZ),
+        ("window", 2, widths.MAX_WINDOW),
+        ("gains", -16, 16),
+        ("hidden", 1, widths.MAX_NEURONS),
+    ],
+)
+def test_a_setting_takes_both_ends_of_its_range_and_nothing_beyond(key, lowest, highest):
+    for end, beyond in ((lowest, lowest - 1), (highest, highest + 1)):
+        assert getattr(preset(**{key: str(end)}), key) in (end, (end,))
+        with pytest.raises(InputError, match=f"{key}.*(less|greater) than or equal"):
+            preset(**{key: str(beyond)})
+
+
+def test_two_bands_need_a_quartet_each():
+    assert preset("wearable", levels=8).levels == 8
+    with pytest.raises(InputError, match="two bands cannot share 12"):
+        preset("wearable", levels=12)
