@@ -28,7 +28,7 @@ MAPPED = ("golden", "quant", "hw", "firmware", "boards", "sim")
 PINNED = "tests/test_pinned.py"
 PATIENCE_S = 20
 # A progress bar, the marks in a signature, and guards against our own slips decide no result.
-NO_RESULT = re.compile(r"advance\(\d$|(^|[(,]) *[*/]$|(frozen|strict)=True$")
+NO_RESULT = re.compile(r"advance\(\d$|(^|[(,]) *[*/]$|(frozen|strict)=True$|eq=False$")
 # Slips that a person makes. Most others, such as `|` for `+`, only crash, and would flatter.
 OPERATORS = """
     ReplaceBinaryOperator_Add_Sub ReplaceBinaryOperator_Sub_Add ReplaceBinaryOperator_Mul_Div

@@ -19,7 +19,7 @@ import pytest
 from ictus.eeg import DEFAULT_CHANNELS, Stream, find_records
 from ictus.golden import FloatLayer, model_to_json
 from ictus.quant.rounding import round_plain, round_shifted
-from ictus.run.fit import FitCheck
+from ictus.run.fit import FitCheck, channel_states
 from ictus.run.quiet import quiet_inputs
 from ictus.score import evaluate, score_model
 from ictus.score.presets import PresetSystem
@@ -27,7 +27,11 @@ from ictus.train import PRESETS, preset, train, train_on_records
 from ictus.train.synthetic_negatives import synthetic_negatives
 
 STORED = Path(__file__).with_name("pinned.json")
-CORPUS = runpy.run_path(str(Path(__file__).with_name("corpus.py")))
+CORPUS = {
+    name: made
+    for path in Path(__file__).with_name("corpus").glob("*.py")
+    for name, made in runpy.run_path(str(path)).items()
+}
 CHANNELS = (*DEFAULT_CHANNELS, "F3-C3", "F4-C4")
 QUICK = {"epochs": 45, "epoch_batches": 3, "training_window": 128}
 
@@ -129,11 +133,16 @@ def judged(folder):
         model = train(patient, recipe).model
         for size in 1.5 ** np.arange(12):
             calm = made_up(5, 60).samples
-            for samples in (calm * size, calm / size, calm + 8 * size, calm + 4 * size * hum):
-                stream = replace(made_up(5, 60), samples=samples.astype(np.int16))
+            one, late = np.arange(6) == 0, steps > 50 * 256
+            everywhere = calm * size, calm / size, calm + 8 * size, calm + 4 * size * hum
+            in_part = calm * size**one, calm + 4 * size * hum * one * late, calm - 8 * size * one
+            beside_flat = (calm + 4 * size * hum) * ~one + (400 + steps % 4 * size // 9) * one
+            for samples in (*everywhere, *in_part, beside_flat, calm[: int(size * 256)] * 9):
+                stream = replace(patient[0], samples=samples.astype(np.int16), seizures=())
                 check = FitCheck(model)
                 check.add(stream.samples, 0, stream.seizure_mask())
                 found.append(list(check.problems(stream)))
+                found.append(channel_states(model, stream.samples[-256:]))
     return found
 
 
@@ -150,8 +159,21 @@ UNTRAINED = {
     "wordings": lambda _: list(CORPUS["wordings"]()),
     "notes": lambda _: list(CORPUS["notes"]()),
     "label files": lambda at: list(CORPUS["label_files"](at)),
+    "misspellings": lambda _: list(CORPUS["misspellings"]()),
+    "odd folders": lambda at: list(CORPUS["odd_folders"](at)),
+    "meanings": lambda at: list(CORPUS["meanings"](at)),
+    "thresholds": lambda _: list(CORPUS["thresholds"]()),
+    "comparisons": lambda _: list(CORPUS["comparisons"]()),
+    "trials": lambda _: list(CORPUS["trials"]()),
 }
 CASES = UNTRAINED | {
+    "plans": lambda _: list(CORPUS["plans"]()),
+    "tallies": lambda _: list(CORPUS["tallies"]()),
+    "odd studies": lambda at: list(CORPUS["studies"](at)),
+    "stretches": lambda _: list(CORPUS["stretches"]()),
+    "calibrations": lambda _: list(CORPUS["calibrations"]()),
+    "examples": lambda _: list(CORPUS["examples"]()),
+    "networks": lambda _: list(CORPUS["networks"]()),
     "fit": judged,
     "paper": lambda at: trained(at, "paper", negatives=False, window=1024, patience=3),
     "slope": lambda at: trained(at, "slope", window=1024),

@@ -7,7 +7,7 @@ import edfio
 import numpy as np
 
 from ictus.eeg import read_recording
-from ictus.eeg.labels import wording
+from ictus.eeg.labels import cures, wording
 from ictus.eeg.labels.annotations import annotated_spans
 from ictus.eeg.labels.meanings import Glossary, load_meanings
 from ictus.eeg.labels.spans import Unsettled
@@ -131,3 +131,116 @@ def label_files(folder):
         except InputError as error:
             yield str(error)
         (home / name).unlink()
+
+
+def misspellings():
+    rng = random.Random(0)
+    for _ in range(2500):
+        word = list(rng.choice([*WORDS, *TEXTS, "seizures", "eizure", "sz 1 onset 2", "no. 2 sz"]))
+        for _ in range(rng.randint(0, 4)):
+            at = rng.randrange(len(word) + 1)
+            word[at : at + rng.randint(0, 1)] = rng.choice(["", *"aeirszu1 _,", "ure", " eeg "])
+        text = "".join(word)
+        yield [text, *wording.read_text(text), cures.may_be_a_mark(text), wording.edge_of(text)]
+
+
+STAMPS = pool("""00:05 | 00:05 | 0:05:00 | 10:05 | 10:05:00 | 10:05:00.5 | 9:59:00 | 9:00:00 |
+    8:59:59 | 1970 | 1970.5 | 1970-01-01 00:05:00 | 1/1/70 0:05:00 | 1970-01-31 12:00:00 |
+    1970-02-01 00:00:00 | 02/01/1970 00:01 | 2020-03-04 10:05:00 | 2020-03-04 10:00:00 |
+    2020-03-04 11:00:00 | 2020-03-05 00:05:00 | 04.03.2020 10:05 | 10:05 am | 1:30,5 | 5 m 3 s |
+    5 apples | 0 | -0.005 | -0.5 | 3599 | 300 | 300 | 300""")
+SHAPES = pool("""start,end~A,B | start,duration~A,20 | start,end,duration~A,321,20 |
+    start,end,duration~A,321.1,20 | start (ms),end (ms)~A,400000 | start (h),end (h)~0:05,0:06 |
+    start (min) (s),end~A,B | start,end~min,min~5,6 | start,end~(s),~A,400~Total,9 |
+    start,end~---,---~A,400~start,end~500,510 | My list~~# start,end~A,400~# 7,9 |
+    start,end,note~A,400,"one~two" | start,end,note~A,400,"one~500,510,two | start,end~A,400,5 |
+    start,end,note~A,400,so,5 | start,stop,end~A,B,B | start end label~A 400 sz |
+    the start and the end of it~start end~A 400 | startTime,endTime,Seizure~A,400,x~5,9, |
+    patient,start,end~p,A,400 | patient,start,end~p,A,400~q,5,9 |
+    patient,start,end~p,A,400~q,5,9~r,11,19 | file,start,end~rec.edf,A,400~,500,510~,, |
+    file,start,end~,A,400 | file,start,end~rec.edf 300 400 | file,start,end~r_e_c.edf,A,400 |
+    file,start,end~z/rec.edf,A,400 | file,start,end~q/rec.edf,A,400~z/rec.edf,5,9 |
+    file,start,end,note~rec.edf,,,sz? | onset,duration,trial_type,file~A,20,sz,rec.edf |
+    # orig_time : 2020-03-04 10:00:30.5~# onset, duration, description~A,20,seizure, focal |
+    start,end,label~A,400,fnsz~350,500,gnsz~400,420,cpsz | start,end,label~A,400,a~400,500,b |
+    onset;duration;eventType;recordingDuration~A;20,5;sz;3602,5 |
+    onset;duration;eventType;recordingDuration~A;20;sz;3,598 |
+    onset,duration,eventType,recordingDuration~A,20,sz,3602~9,9,bckg,1 |
+    onset,duration,eventType,recordingDuration~A,20,sz,3602.5""")
+TUSZ = "channel,start_time,stop_time,label\n"
+NEIGHBOURS = {
+    "rec.csv_bi": [TUSZ + "TERM,20,50,seiz\n", TUSZ + "TERM,0,99,bckg\n", TUSZ + "TERM,20,50,sz\n"],
+    "rec.tse_bi": ["version = tse_v1.0.0\n\n0 20 bckg 1\n20 50 seiz 1\n"],
+    "rec.tse": ["\nversion = tse_v1.0.0\n20 30 fnsz 1\n30 50.5 gnsz 1\n", "version = tse_v1\nx\n"],
+    "rec.csv": [
+        TUSZ + x for x in ("A,5,9,bckg\n", "A,49.5,70,absz\nB,9,5,absz\n", "A,50,70,tcsz\n")
+    ],
+    "rec_events.tsv": [f"onset\tduration\teventType\n20\t30\t{x}\n" for x in ("sz", "sz?", "bckg")],
+    "summary.txt": ["It went well.\n", "File Name: rec.edf\nNumber of Seizures in File: 0\n"],
+    "Seizures-list-p.txt": [
+        f"Seizure n 1\nFile name: rec.edf\nRegistration start time: 10.00.0{n}\n"
+        f"Seizure start time: {start}\nSeizure end time: {end}\n"
+        for n, start in enumerate(["10.05.00", "10.05.00 (eeg)", "10.05.00 or 10.04.00"])
+        for end in ("10.06.00", "11.06.00", "12.06.00", "10.06.00 am", "34.06.00")
+    ],
+    "rec.edf.seizures": [
+        b"\x14\x80\x1e\x84\0\0",
+        b"\x14\x80\0\0",
+        b"\x14\x80\x1e\x84\0\0\1",
+        b"\x15\xfc## time resolution: 4\0\0\xec\0\0\x50\0\0\x80\x78\x84\0\0",
+    ],
+}
+MEANT = pool("""a=seizure | A b = Onset | a,end | a;nothing | "a, b=end" | "a,b",end | a=b=end |
+    a=nothing | a=perhaps | =end | # a=end | sep=; | text,meaning | meaning;text | end;c |  | ,, |
+    s*z*t=background | s*=end | *t=onset | \\*=seizure""")
+
+
+def _edf(start, notes=(), signal=True):
+    signals = [edfio.EdfSignal(np.arange(7200.0) % 7, 2)] if signal else []
+    date = edfio.Recording(startdate=datetime.date(2020, 3, 4))
+    length = {"data_record_duration": 600} if signal else {}
+    edf = edfio.Edf(signals, recording=date, starttime=start, annotations=notes, **length)
+    return edf.to_bytes()
+
+
+def odd_folders(folder):
+    """Tables of odd shapes and times, and label files of several kinds side by side."""
+    rng, home = random.Random(0), folder / "odd/p"
+    (folder / "odd/q").mkdir(parents=True), home.mkdir()
+    starts = [datetime.time(10), datetime.time(10), datetime.time(0), datetime.time(0, 0, 1)]
+    seizure = [edfio.EdfAnnotation(20, 30, "sz")]
+    versions = [_edf(start, own) for start in starts for own in ([], [], seizure)]
+    versions.append(versions[0][:176] + b"xx.xx.xx" + versions[0][184:])
+    noted = [_edf(start, seizure, signal=False) for start in (starts[0], datetime.time(10, 0, 5))]
+    neighbours = NEIGHBOURS | {"rec-annotations.edf": [*noted, versions[2] + b"more"]}
+    (folder / "odd/q/rec.edf").write_bytes(versions[0])
+    for number in range(1800):
+        if given := number % 3 > 0:
+            text = rng.choice(SHAPES).replace("~", "\n").replace("A", rng.choice(STAMPS))
+            files = {"typed.csv": text.replace("B", rng.choice(["400", "10:06:00", "0:06"])) + "\n"}
+        else:
+            files = {x: rng.choice(neighbours[x]) for x in rng.choices([*neighbours], k=2)}
+        files["rec.edf"] = rng.choice(versions)
+        for name, content in files.items():
+            (home / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        try:
+            read = read_recording(home / "rec.edf", labels=home / "typed.csv" if given else None)
+            yield [read.labels and read.labels.spans, read.unsettled, read.notes]
+        except InputError as error:
+            yield str(error)
+        for name in files:
+            (home / name).unlink()
+
+
+def meanings(folder):
+    rng, path = random.Random(0), folder / "meanings.txt"
+    texts = ["a", "a  B", "sz start", "szt", "st", "*", "# x", "w" * 120, "w" * 121, "c"]
+    for _ in range(500):
+        path.write_text("\n".join(rng.choices(MEANT, k=rng.randint(1, 3))))
+        doubts = [{x: rng.choice(["end", "end", None]) for x in rng.sample(texts, 2)} for _ in "ab"]
+        try:
+            glossary = Glossary(given := load_meanings(path))
+            yield [*map(glossary.given, texts), cures.meanings_file(given, cures.ranked(doubts))]
+        except InputError as error:
+            yield str(error)
+    yield [cures.option(text, "end") for text in texts]
