@@ -17,6 +17,7 @@ import numpy as np
 import pytest
 
 from ictus.eeg import DEFAULT_CHANNELS, Stream, find_records
+from ictus.errors import IctusWarning
 from ictus.golden import FloatLayer, model_to_json
 from ictus.quant.rounding import round_plain, round_shifted
 from ictus.run.fit import FitCheck, channel_states
@@ -205,7 +206,9 @@ def digest(name, folder):
 
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = plain(CASES[name](folder))
-    text = json.dumps([result, sorted({str(x.message) for x in caught})]).replace(str(folder), "")
+    # Not all kinds: another test's garbage may be collected here, with a ResourceWarning.
+    said = {str(x.message) for x in caught if issubclass(x.category, IctusWarning | RuntimeWarning)}
+    text = json.dumps([result, sorted(said)]).replace(str(folder), "")
     return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ictus.eeg import Record, Stream, find_records
-from ictus.errors import CheckFailed, IctusError, InputError
+from ictus.errors import CheckFailed, IctusError, IctusWarning, InputError
 from ictus.score import Output, System, Trained, evaluate
 from ictus.score.metrics import mean_metrics, patient_metrics
 from ictus.score.saved import Saved, score_saved
@@ -25,7 +25,10 @@ def outcome(function, *arguments, **keywords):
             result = function(*arguments, **keywords)
         except IctusError as error:
             result = repr(error)
-    return [result, [str(warning.message) for warning in caught]]
+    return [
+        result,
+        [str(warning.message) for warning in caught if warning.category is IctusWarning],
+    ]
 
 
 def plans():
