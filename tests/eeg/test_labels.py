@@ -315,3 +315,9 @@ def test_labels_from_python_are_pairs_of_numbers(hour):
     assert read_recording(hour(), labels=[("90.5", 120), (2000, 2040)]).seizures == TWO
     with pytest.raises(InputError, match="pairs of start and end"):
         read_recording(hour(), labels=[1, 2])
+
+
+def test_a_siena_name_without_its_number_is_refused_among_several_files(hour):
+    hour("PN06-2.edf")
+    with pytest.raises(InputError, match="could be any of the patient's files"):
+        read_recording(siena(hour, "23.59.30", "00.00.30", name="PN06-.edf"))
