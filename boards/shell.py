@@ -48,7 +48,7 @@ class Shell:
         return self._pads[-1]
 
     def input(self, port: str, pin: str) -> None:
-        """Pulled up by default, so that a pin with nothing on it is idle."""
+        """Pulled up, so that a pin with nothing on it is idle."""
         self.m.d.comb += self.ports[port].eq(self._pad(port, pin, "-pullup yes "))
 
     def output(self, name: str, pin: str, value: Value | None = None) -> None:

@@ -129,12 +129,12 @@ def judged(folder):
     found, steps = [], np.arange(60 * 256)[:, None]
     hum = np.sin(2 * np.pi * 50 / 256 * steps)
     patient = [made_up(n, 60, [(30, 50)]) for n in range(2)]
+    calm = made_up(5, 60).samples
+    one, late = np.arange(6) == 0, steps > 50 * 256
     for name in ("paper", "slope", "wearable"):
         recipe = preset(name, **QUICK | {"epochs": 12, "window": 512, "synthetic_negatives": False})
         model = train(patient, recipe).model
         for size in 1.5 ** np.arange(12):
-            calm = made_up(5, 60).samples
-            one, late = np.arange(6) == 0, steps > 50 * 256
             everywhere = calm * size, calm / size, calm + 8 * size, calm + 4 * size * hum
             in_part = calm * size**one, calm + 4 * size * hum * one * late, calm - 8 * size * one
             beside_flat = (calm + 4 * size * hum) * ~one + (400 + steps % 4 * size // 9) * one

@@ -100,10 +100,9 @@ async def _check_faint_signal(
     envelopes = encoder.values(samples, encoder.start())[encoder.settling_steps :]
     edges = np.quantile(envelopes, np.linspace(0.1, 0.9, len(encoder.edges[0])), axis=0)
     model = replace(model, encoder=BandsEncoder(edges=edges.T.astype(int).tolist()))
-    driver, comparison = ProbeDriver(dut, model, datapath), Comparison()
+    driver = ProbeDriver(dut, model, datapath)
     await driver.load()
-    comparison.add(Golden(model, "inside", fast=False).run(samples), await driver.run(samples))
-    assert not comparison.mismatches, f"faint signal, {comparison.first}"
+    await _check_samples(driver, model, samples, "faint signal")
 
 
 async def _check_rounding(dut: Any, model: Model, datapath: Datapath) -> None:
@@ -121,9 +120,14 @@ async def _check_rounding(dut: Any, model: Model, datapath: Datapath) -> None:
         model = replace(model, layers=tuple(x.with_values(**values) for x in model.layers))
         driver = ProbeDriver(dut, model, datapath)
         await driver.load(image)
-        image, samples, comparison = driver.image, _largest(model, 2), Comparison()
-        comparison.add(Golden(model, "inside", fast=False).run(samples), await driver.run(samples))
-        assert not comparison.mismatches, f"fraction bit {bit}, {comparison.first}"
+        image = driver.image
+        await _check_samples(driver, model, _largest(model, 2), f"fraction bit {bit}")
+
+
+async def _check_samples(driver: ProbeDriver, model: Model, samples: Samples, about: str) -> None:
+    comparison = Comparison()
+    comparison.add(Golden(model, "inside", fast=False).run(samples), await driver.run(samples))
+    assert not comparison.mismatches, f"{about}, {comparison.first}"
 
 
 def _largest(model: Model, steps: int) -> Samples:
