@@ -14,7 +14,7 @@ from ictus.golden import neurons as plain
 from ictus.golden.encoders.base import Active
 from ictus.golden.layer import Layer, LayerReset, Overflow, Reset
 from ictus.golden.neurons import CURRENT, MEMBRANE, SPIKE, LayerRun, LayerState
-from ictus.golden.widths import MAX_INPUTS, MEMBRANE_MIN, QUARTET
+from ictus.golden.widths import MAX_INPUTS, MEMBRANE_BITS, MEMBRANE_MIN, QUARTET
 from ictus.jit import array, jit
 from ictus.jit.lanes import bits, convert, count_ones, load, narrow, spread, store, where
 
@@ -93,10 +93,10 @@ def _run_octet(
         charge = leak(membrane, decay) + current
         fired, membrane = _fire(charge, threshold, subtract)
         # Overflow is rare. As a branch it stays out of the chain from one step to the next.
-        if bits(((charge - MEMBRANE_MIN | membrane - MEMBRANE_MIN) & ~0xFFFF) != 0):
-            charged = narrow(charge, saturate)
+        if bits(((charge - MEMBRANE_MIN | membrane - MEMBRANE_MIN) & -1 << MEMBRANE_BITS) != 0):
+            charged = narrow(charge, MEMBRANE_BITS, saturate)
             fired, rest = _fire(charged, threshold, subtract)
-            membrane = narrow(rest, saturate)
+            membrane = narrow(rest, MEMBRANE_BITS, saturate)
             overflows += count_ones(bits((charged != charge) | (membrane != rest)) & real)
         store(spikes, step * neurons + first, convert(fired, np.int8))
         store(membranes, step * neurons + first, convert(membrane, np.int16))
@@ -180,17 +180,17 @@ def _run_wide(
             current, overflowed = (sums[n] << shift) + values[_OWN_BIAS, n], False
             if has_current:
                 exact = current + leak(state[CURRENT, n], values[_CURRENT_DECAY, n])
-                state[CURRENT, n] = current = narrow(exact, saturate)
+                state[CURRENT, n] = current = narrow(exact, MEMBRANE_BITS, saturate)
                 overflowed = current != exact
             charge = leak(before, values[_DECAY, n]) + current
             if before >= threshold and reset == _SUBTRACT_LATE:
                 charge -= threshold
             elif before >= threshold and reset == _ZERO_LATE:
                 charge = 0
-            charged = narrow(charge, saturate)
+            charged = narrow(charge, MEMBRANE_BITS, saturate)
             reached, after = _fire(charged, threshold, reset == _SUBTRACT)
             fired, rest = fires and reached, after if reset in (_SUBTRACT, _ZERO) else charged
-            stored = narrow(rest, saturate)
+            stored = narrow(rest, MEMBRANE_BITS, saturate)
             overflows += overflowed or charged != charge or stored != rest
             state[MEMBRANE, n] = membranes[step, n] = stored
             state[SPIKE, n] = spikes[step, n] = fired

@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ictus.errors import InputError
+from ictus.errors import CheckFailed, InputError
 from ictus.golden import widths
-from ictus.golden.layer import FloatLayer, FloatPerNeuron, Layer
+from ictus.golden.encoders import Encoder
+from ictus.golden.layer import FloatLayer, FloatPerNeuron, Layer, Reset
+from ictus.golden.ranges import layer_widths
 from ictus.quant.float_network import reset_of
 
 Floats = NDArray[np.float64]
 
-_MAX_THRESHOLD = 1 << widths.MEMBRANE_BITS - 3  # leaves the membrane room for 4 thresholds
+MAX_THRESHOLD = 1 << widths.MEMBRANE_BITS - 3  # leaves the membrane room for 4 thresholds
 _FINE_THRESHOLD = 128
 """In counts. Each step's leak is rounded to a whole count, which spoils a smaller threshold."""
 _HEADROOM = 2
@@ -30,7 +32,9 @@ class Rounded(NamedTuple):
     """For each neuron, the counts of its membrane to 1.0 of the float layer's."""
 
 
-def layer_scale(largest: float, threshold: float, weight_bits: int) -> tuple[float, int]:
+def layer_scale(
+    largest: float, threshold: float, weight_bits: int, most_threshold: int = MAX_THRESHOLD
+) -> tuple[float, int]:
     """The factor for a layer whose largest weight or bias is `largest`, and its new threshold.
 
     A neuron's spikes do not change when weights, bias and threshold grow together. The factor is
@@ -39,7 +43,7 @@ def layer_scale(largest: float, threshold: float, weight_bits: int) -> tuple[flo
     most = ((1 << weight_bits - 1) - 1) / largest if largest else math.inf
     if threshold == 0:
         return (most if largest else 1.0), 0
-    whole = int(min(most * abs(threshold), _MAX_THRESHOLD))
+    whole = int(min(most * abs(threshold), most_threshold))
     if whole == 0:  # the threshold is finer than one step of the weights
         return most, int(threshold > 0)
     return whole / abs(threshold), whole if threshold > 0 else -whole
@@ -52,7 +56,7 @@ def quantize(
 
     Args:
         float_layers: From the inputs to the outputs.
-        weight_bits: From 2 to 8. The hardware stores 8 in any case.
+        weight_bits: From 2 to 8. Only narrow hardware stores fewer than 8.
     """
     if not 2 <= weight_bits <= widths.WEIGHT_BITS:
         raise InputError(f"weight_bits is {weight_bits}; expected 2 to {widths.WEIGHT_BITS}")
@@ -65,12 +69,36 @@ def quantize(
     return tuple(layers)
 
 
+def quantize_narrow(
+    float_layers: Sequence[FloatLayer],
+    encoder: Encoder,
+    reset: Reset,
+    weight_bits: int,
+    membrane_bits: int | None,
+) -> tuple[Layer, ...]:
+    """As `quantize`, at the finest scales at which no input takes a membrane past its bits."""
+    layers = list(quantize(float_layers, weight_bits=weight_bits))
+    if membrane_bits is None:
+        return tuple(layers)
+    for n, given in enumerate(float_layers):
+        before = None if n else encoder
+        while (layer_widths(layers[n], reset, before).membrane_bits or math.inf) > membrane_bits:
+            if not (lower := int(layers[n].each("threshold")[0]) * 15 // 16):
+                raise CheckFailed(
+                    f"at no scale does layer {n} keep to membrane_bits={membrane_bits}; "
+                    "give it more bits, or a lower decay"
+                )
+            layers[n] = round_plain(given, weight_bits=weight_bits, most_threshold=lower).layer
+    return tuple(layers)
+
+
 def round_plain(
     layer: FloatLayer,
     reach: ArrayLike = 0,
     *,
     above: bool = False,
     weight_bits: int = widths.WEIGHT_BITS,
+    most_threshold: int = MAX_THRESHOLD,
 ) -> Rounded:
     """A count of the membrane is a count of the weights, as in SYNtzulu.
 
@@ -83,7 +111,7 @@ def round_plain(
     largest = float((sizes * gain).max(initial=0))
     thresholds = _each(layer, layer.threshold) * gain
     if reset_of(layer) != "none" and np.ptp(thresholds) <= _SAME * abs(thresholds).max():
-        scale, whole = layer_scale(largest, float(thresholds.max()), weight_bits)
+        scale, whole = layer_scale(largest, float(thresholds.max()), weight_bits, most_threshold)
         rounded = _round(layer, scale * gain, None, above)
         exact = math.isclose(whole, scale * thresholds.max())
         return rounded._replace(layer=replace(rounded.layer, threshold=whole + (above and exact)))
@@ -167,7 +195,7 @@ def _limit(layer: FloatLayer, reach: ArrayLike) -> Floats:
     if reset_of(layer) == "none":
         held = _HEADROOM * _each(layer, reach)
     else:
-        held = _each(layer, layer.threshold) * widths.MEMBRANE_MAX / _MAX_THRESHOLD
+        held = _each(layer, layer.threshold) * widths.MEMBRANE_MAX / MAX_THRESHOLD
     stored = (held, _each(layer, layer.bias), _each(layer, layer.start))
     return _room(np.abs(stored).max(axis=0))
 

@@ -50,6 +50,11 @@ def check_active(active: ArrayLike, inputs: int) -> Active:
     return np.ascontiguousarray(padded, np.int16)
 
 
+def sum_limits(weights: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The least and the most that each row adds up to, if any of its inputs may spike."""
+    return np.minimum(weights, 0).sum(axis=1), np.maximum(weights, 0).sum(axis=1)
+
+
 def random_samples(rng: np.random.Generator, steps: int, channels: int) -> Samples:
     """Mostly small counts, with some from the whole range and some at its ends."""
     shape = (steps, channels)
@@ -151,6 +156,14 @@ class Encoder(BaseModel):
     def sample_edges(self) -> tuple[tuple[int, ...], ...]:
         """For each channel, values that its samples are compared with, if there are any."""
         return ()
+
+    def sum_limits(self, weights: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The least and the most that a step's spikes can bring each neuron.
+
+        Args:
+            weights: Neurons x inputs.
+        """
+        return sum_limits(weights)
 
     def stimulus(self, steps: int, seed: int = 0) -> Samples:
         """Make test samples that reach both ends of the range, and both sides of the edges.

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -56,6 +56,10 @@ class LevelEncoder(Encoder):
 
     def sample_edges(self) -> tuple[tuple[int, ...], ...]:
         return self.edges
+
+    def sum_limits(self, weights: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+        rows = weights.reshape(len(weights), -1, self.turns, self.levels)
+        return rows.min(axis=3).sum(axis=1).min(axis=1), rows.max(axis=3).sum(axis=1).max(axis=1)
 
     @abstractmethod
     def values(self, samples: Samples, state: State) -> NDArray[np.int32]:

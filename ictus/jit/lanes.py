@@ -172,20 +172,23 @@ def convert(_: Any, lanes: Any, dtype: Any) -> Any:
 
 
 @intrinsic
-def narrow(_: Any, lanes: Any, saturate: Any) -> Any:
-    """An integer or lanes, brought into signed 16 bits by saturating or by wrapping."""
+def narrow(_: Any, lanes: Any, bits: Any, saturate: Any) -> Any:
+    """An integer or lanes, brought into that many signed bits by saturating or by wrapping."""
+    if not isinstance(bits, types.IntegerLiteral):
+        return None  # Numba then asks again, with the constant's value
+    size = bits.literal_value
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = clipped = arguments[0]
-        for beyond, limit in ((">", (1 << 15) - 1), ("<", -(1 << 15))):
+        for beyond, limit in ((">", (1 << size - 1) - 1), ("<", -(1 << size - 1))):
             limits = ir.Constant(value.type, limit)
             clipped = builder.select(builder.icmp_signed(beyond, value, limits), limits, clipped)
         many = isinstance(lanes, Lanes)
-        kind = _vector(Lanes(types.int16, lanes.width)) if many else ir.IntType(16)
+        kind = ir.VectorType(ir.IntType(size), lanes.width) if many else ir.IntType(size)
         short = builder.trunc(value, kind)
-        return builder.select(arguments[1], clipped, builder.sext(short, value.type))
+        return builder.select(arguments[2], clipped, builder.sext(short, value.type))
 
-    return lanes(lanes, types.boolean), build
+    return lanes(lanes, bits, types.boolean), build
 
 
 @intrinsic

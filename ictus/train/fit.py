@@ -1,7 +1,7 @@
 """Backpropagation through time: the optimizer, its schedules and the loop."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,9 @@ import torch
 from numpy.typing import NDArray
 from torch.optim.adam import adam
 
+from ictus.golden import FloatLayer, Layer
 from ictus.progress import progress
+from ictus.quant import quantize
 from ictus.train.codes import Batch
 from ictus.train.examples import Examples, labels
 from ictus.train.kernels import LANES
@@ -109,8 +111,12 @@ def fit(
     validation: Examples | None,
     recipe: Recipe,
     rng: np.random.Generator,
+    rounded: Callable[[Sequence[FloatLayer]], Sequence[Layer]] = quantize,
 ) -> Fit:
-    """With `validation`, by plateaus, and the best network stays; without, along a cosine."""
+    """With `validation`, by plateaus, and the best network stays; without, along a cosine.
+
+    `rounded` is how the network will be quantized, whose scales the integer epochs follow.
+    """
     learner = Learner(network, recipe)
     held = None if validation is None else validation.spread(_VALIDATION_WINDOWS)
     best, best_values, waited, drops = math.inf, network.values.data, 0, 0
@@ -118,6 +124,9 @@ def fit(
         for epoch in range(recipe.epochs):
             done = epoch / recipe.epochs
             bits = recipe.weight_bits if done >= 1 - recipe.integer_share else None
+            if bits and recipe.membrane_bits:
+                layers = rounded(network.float_layers())
+                network.most_thresholds = [int(layer.each("threshold")[0]) for layer in layers]
             factor = (1 + math.cos(math.pi * done)) / 2 if held is None else _DROP**drops
             training.mine(learner.firing_rates, epoch, rng)
             losses = [

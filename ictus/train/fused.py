@@ -22,8 +22,10 @@ class Arithmetic:
     sizes: Indices
     parameters: Floats
     thresholds: Floats
+    spike_penalty: float
+    """The gradient is that of a loss with this many times the hidden neurons' mean rate added."""
     reset: Reset
-    overflow: Overflow = "saturate"
+    overflow: Overflow
     scales: Floats | None = None
     """With the hardware's integers: the factor that each parameter took before it was rounded."""
 
@@ -80,13 +82,15 @@ class Pass:
     def gradient(self, by_rate: Floats) -> Floats:
         """The loss's gradient by the float parameters. Rounding counts as the identity."""
         net = self._arithmetic
-        by_count = np.zeros(self._starts.shape, np.float32)
+        by_count, by_hidden = np.zeros((2, *self._starts.shape), np.float32)
         by_count.flat[: len(by_rate)] = by_rate / self._windows.steps
+        chances = len(by_rate) * self._windows.steps * net.sizes[1:-1].sum()
+        by_hidden.flat[: len(by_rate)] = net.spike_penalty / max(chances, 1)
         first_weights = net.sizes[0] * net.sizes[1]
         by_rows = _aligned(len(self._rows))
         by_lane = _aligned((len(net.parameters) - first_weights) * LANES)
         for group, charges in enumerate(self._charges):
-            buffers = (charges, by_count[group], self._scratch, by_rows, by_lane)
+            buffers = (charges, by_count[group], by_hidden[group], self._scratch, by_rows, by_lane)
             kernels.backward(*self._begin(group), *buffers)
         gradient = np.zeros(len(net.parameters), np.float32)
         kernels.share_rows(self._windows.codebook.members, net.sizes, by_rows, gradient)

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ictus.golden import neurons as golden
-from ictus.golden.widths import DECAY_ONE
+from ictus.golden.widths import DECAY_ONE, MEMBRANE_BITS
 from ictus.jit import array, jit
 from ictus.jit.lanes import convert, load, narrow, spread, store, transpose, where
 from ictus.train.codes import CODES
@@ -143,7 +143,7 @@ def forward(
                 if integer:
                     kept = leak(convert(membrane, np.int32), np.int32(decay * DECAY_ONE))
                     whole = kept + convert(current, np.int32)
-                    charge = convert(narrow(whole, saturate), np.float32)
+                    charge = convert(narrow(whole, MEMBRANE_BITS, saturate), np.float32)
                 else:
                     charge = membrane * decay + current
                 fired = charge >= threshold
@@ -156,7 +156,7 @@ def forward(
     store(counts, 0, count)
 
 
-@jit((_WORDS, numba.int64, *_NETWORK, _FLOATS, _FLOATS, _OUTPUT, _OUTPUT, _OUTPUT))
+@jit((_WORDS, numba.int64, *_NETWORK, *(_FLOATS,) * 3, *(_OUTPUT,) * 3))
 def backward(
     words: Words,
     steps: int,
@@ -166,11 +166,12 @@ def backward(
     subtract: bool,
     charges: Floats,
     by_count: Floats,
+    by_hidden_count: Floats,
     scratch: Floats,
     by_rows: Floats,
     by_lane: Floats,
 ) -> None:
-    """From the loss's gradient by each window's count to that by the rows and the parameters.
+    """From the loss's gradient by each window's counts to that by the rows and the parameters.
 
     `by_lane` takes a lane's share for each parameter after the first layer's weights. A spike's
     derivative is the arctangent surrogate, and no gradient flows through the reset's trigger.
@@ -196,7 +197,7 @@ def backward(
                 here = (first + neuron) * LANES
                 charge = load(charges, step * neurons * LANES + here, LANES)
                 fired = charge >= threshold
-                by_spike = load(by_count, 0, LANES) if layer == last else zero
+                by_spike = load(by_count if layer == last else by_hidden_count, 0, LANES)
                 for reader in range(readers):
                     theirs = load(scratch, by_charges + (first + width + reader) * LANES, LANES)
                     weight = above + reader * width + neuron

@@ -9,7 +9,7 @@ import torch
 
 from ictus.golden.model import FloatLayer, Overflow, Reset
 from ictus.golden.widths import DECAY_ONE
-from ictus.quant.rounding import layer_scale
+from ictus.quant.rounding import MAX_THRESHOLD, layer_scale
 from ictus.train.codes import Batch
 from ictus.train.fused import Arithmetic, FiringRates
 
@@ -34,12 +34,16 @@ class SpikingNetwork(torch.nn.Module):
         learn_decay: bool = False,
         reset: Reset = "subtract",
         overflow: Overflow = "saturate",
+        spike_penalty: float = 0,
         seed: int = 0,
     ) -> None:
         super().__init__()
         if sizes[-1] != 1:
             raise ValueError(f"the last layer must have one neuron, not {sizes[-1]}")
         self.sizes, self.has_bias, self.reset, self.overflow = tuple(sizes), bias, reset, overflow
+        self._spike_penalty = spike_penalty
+        self.most_thresholds = [MAX_THRESHOLD] * (len(sizes) - 1)
+        """In the hardware's integers. A lower one keeps that layer's membranes narrow."""
         self._sizes = np.array(sizes, np.int64)
         self._thresholds = np.full(len(sizes) - 1, THRESHOLD, np.float32)
         self._ends = np.cumsum([(n + 1) * width + 1 for n, width in pairwise(sizes)]).tolist()
@@ -69,16 +73,18 @@ class SpikingNetwork(torch.nn.Module):
     def arithmetic(self, weight_bits: int | None = None) -> Arithmetic:
         """The parameters as they are, or as `quantize` would round them to `weight_bits`."""
         values = self.values.detach().numpy().copy()
+        neuron = self._spike_penalty, self.reset, self.overflow
         if weight_bits is None:
-            return Arithmetic(self._sizes, values, self._thresholds, self.reset)
+            return Arithmetic(self._sizes, values, self._thresholds, *neuron)
         scales, thresholds = np.ones_like(values), self._thresholds.copy()
         for layer, (start, end) in enumerate(pairwise([0, *self._ends])):
             part = values[start : end - 1]
-            scale, thresholds[layer] = layer_scale(float(abs(part).max()), THRESHOLD, weight_bits)
+            largest, most = float(abs(part).max()), self.most_thresholds[layer]
+            scale, thresholds[layer] = layer_scale(largest, THRESHOLD, weight_bits, most)
             scales[start : end - 1] = scale
             part[:] = np.rint(part.astype(np.float64) * scale)
             values[end - 1] = round(float(values[end - 1]) * DECAY_ONE) / DECAY_ONE
-        return Arithmetic(self._sizes, values, thresholds, self.reset, self.overflow, scales)
+        return Arithmetic(self._sizes, values, thresholds, *neuron, scales)
 
     def forward(self, windows: Batch, weight_bits: int | None = None) -> torch.Tensor:
         """Each window's firing rate; with `weight_bits`, in the hardware's own arithmetic."""

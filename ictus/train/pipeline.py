@@ -1,6 +1,7 @@
 """From labelled streams to a model: calibrate, fit, quantize, choose the alarm."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING
 
@@ -10,11 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from ictus import __version__
 from ictus.eeg.stream import Stream
 from ictus.errors import CheckFailed, InputError, warn
-from ictus.golden import FloatLayer, Model, Network, widths
+from ictus.golden import FloatLayer, Layer, Model, Network, widths
 from ictus.golden.detector import check_samples
 from ictus.golden.encoders import Encoder
-from ictus.quant import FloatNetwork, Quantization, quantize
+from ictus.quant import FloatNetwork, Quantization
 from ictus.quant.comparison import SideBySide
+from ictus.quant.rounding import quantize_narrow
 from ictus.run.engine import Encoding, walk
 from ictus.run.suitability import signal_profile
 from ictus.train.alarm import check_quiet, choose_alarm
@@ -87,20 +89,23 @@ def train_on(data: TrainingData) -> Training:
             f"{encoder.channels} channels give {encoder.inputs} inputs, and the hardware takes "
             f"{widths.MAX_INPUTS}; use fewer channels or levels"
         )
-    negatives = data.negatives
     if recipe.least_separation and not channels_to_choose(recipe.channels):
-        warn_if_faint(data.patient, negatives, recipe)
-    for attempt in range(1 + recipe.retries):
-        float_layers, fit = _fit(data, encoder, attempt)
-        layers = quantize(float_layers, weight_bits=recipe.weight_bits)
-        networks = SideBySide(float_layers, Network(layers, recipe.reset, recipe.overflow))
-        try:
-            window, alarm, float_alarm = choose_alarm(data, encoder, networks)
-            break
-        except CheckFailed as error:
-            if attempt == recipe.retries:
-                tries = f", from each of {attempt + 1} starts" if attempt else ""
-                raise CheckFailed(f"{error}{tries}. Another --seed gives another start") from None
+        warn_if_faint(data.patient, data.negatives, recipe)
+    for attempt in range(recipe.retries):
+        with suppress(CheckFailed):
+            return _attempt(data, encoder, attempt)
+    try:
+        return _attempt(data, encoder, recipe.retries)
+    except CheckFailed as error:
+        tries = f", from each of {recipe.retries + 1} starts" if recipe.retries else ""
+        raise CheckFailed(f"{error}{tries}. Another --seed gives another start") from None
+
+
+def _attempt(data: TrainingData, encoder: Encoder, attempt: int) -> Training:
+    recipe, first, negatives = data.recipe, data.patient[0], data.negatives
+    float_layers, layers, fit = _fit(data, encoder, attempt)
+    networks = SideBySide(float_layers, Network(layers, recipe.reset, recipe.overflow))
+    window, alarm, float_alarm = choose_alarm(data, encoder, networks)
     quantization, float_threshold = networks.result(), int(float_alarm.threshold)
     model = Model(
         channels=first.channels,
@@ -163,24 +168,31 @@ def _release(alarm: Alarm) -> int | None:
 
 def _fit(
     data: TrainingData, encoder: Encoder, attempt: int
-) -> tuple[tuple[FloatLayer, ...], "Fit"]:
+) -> tuple[tuple[FloatLayer, ...], tuple[Layer, ...], "Fit"]:
     from ictus.train.fit import fit
     from ictus.train.network import SpikingNetwork
 
     # Far from the seeds that a user would try next.
     recipe, seed = data.recipe, data.recipe.seed + (attempt << 32)
+    shift = min(widths.SHIFT_DECAYS, key=lambda x: (abs(x - recipe.decay * widths.DECAY_ONE), x))
     network = SpikingNetwork(
         (encoder.inputs, *recipe.hidden, 1),
-        decay=recipe.decay,
+        decay=shift / widths.DECAY_ONE if recipe.shift_leak else recipe.decay,
         bias=recipe.bias,
-        learn_decay=recipe.learn_decay,
+        learn_decay=recipe.learn_decay and not recipe.shift_leak,
         reset=recipe.reset,
         overflow=recipe.overflow,
+        spike_penalty=recipe.spike_penalty,
         seed=seed,
     )
+
+    def rounded(layers: Sequence[FloatLayer]) -> tuple[Layer, ...]:
+        bits = recipe.weight_bits, recipe.membrane_bits
+        return quantize_narrow(layers, encoder, recipe.reset, *bits)
+
     rng = np.random.default_rng([seed, 1])
-    result = fit(network, *_examples(data, encoder, rng), recipe, rng)
-    return network.float_layers(), result
+    result = fit(network, *_examples(data, encoder, rng), recipe, rng, rounded)
+    return network.float_layers(), rounded(network.float_layers()), result
 
 
 def _examples(

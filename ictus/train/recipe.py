@@ -213,7 +213,7 @@ class Recipe(ExampleSettings, AugmentationSettings, MiningSettings, AlarmSetting
     seed: Annotated[Whole, _within(0, 2**63 - 1)] = 0
     """The same records and seed give the same model, on any number of threads."""
 
-    channels: Channels | None = None
+    channels: Annotated[Channels | None, OR_NONE] = None
     """None: the paper's four, or all channels of recordings that lack those and have up to 4.
 
     `auto`: the four in which the patient's seizures stand out most. `auto:N`: that many.
@@ -243,7 +243,13 @@ class Recipe(ExampleSettings, AugmentationSettings, MiningSettings, AlarmSetting
     learn_decay: bool = False
     """Whether each layer learns its decay, starting from `decay` and staying within 0 to 0.98."""
     weight_bits: Annotated[Whole, _within(2, widths.WEIGHT_BITS)] = 8
-    """The precision of weights and biases, 2 to 8. The model stores a byte either way."""
+    """The precision of weights and biases, 2 to 8. Only `--narrow` hardware gains from fewer."""
+    membrane_bits: Annotated[Whole | None, _within(4, widths.MEMBRANE_BITS), OR_NONE] = None
+    """Each layer is rounded coarsely enough that no input can take a membrane past these bits."""
+    shift_leak: bool = False
+    """Whether `decay` is rounded to one that needs no multiplier, such as 0.75, and not learned."""
+    spike_penalty: Annotated[Number, _within(0, 100)] = 0.0
+    """The hidden neurons' mean firing rate is added to the loss this many times."""
     reset: Reset = "subtract"
     """What a spike does to the membrane: `subtract` the threshold, or set it to `zero`."""
     overflow: Overflow = "saturate"
@@ -269,7 +275,7 @@ class Recipe(ExampleSettings, AugmentationSettings, MiningSettings, AlarmSetting
     None: nothing is set aside, the rate follows a cosine, and the last network is kept.
     """
     retries: Annotated[Whole, _within(0, 10)] = 2
-    """How often a network that comes out silent, or always firing, is trained from a new start."""
+    """How often a network that is silent, always fires or fails a check starts anew."""
     integer_share: Share = 0.0
     """The last part of the epochs, which runs in the hardware's integer arithmetic.
 

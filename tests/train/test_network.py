@@ -69,6 +69,16 @@ def test_fused_and_plain_forms_give_the_same_spikes_and_gradients(shape, hidden,
     torch.testing.assert_close(found, expected, rtol=1e-3, atol=1e-4)
 
 
+def test_a_spike_penalty_adds_the_gradient_of_the_hidden_neurons_mean_rate():
+    windows = make_windows(batch=37)
+    network = lively(windows, (6, 3), spike_penalty=0.5)
+    *hidden, output = network.plain(torch.tensor(windows.spikes(), dtype=torch.float32))
+    loss = output.mean() + 0.5 * torch.cat(hidden, dim=2).mean()
+    (expected,) = torch.autograd.grad(loss, network.values)
+    (found,) = torch.autograd.grad(network(windows).mean(), network.values)
+    torch.testing.assert_close(found, expected, rtol=1e-3, atol=1e-5)
+
+
 def test_both_forms_fire_at_the_threshold_and_reset_at_every_spike():
     windows = make_windows(steps=6)
     network = SpikingNetwork((64, 1), decay=1.0)
