@@ -109,10 +109,11 @@ def build(
     return built
 
 
-def count_cells(model: Model) -> int:
-    """The `link` target's logic cells after packing, whether or not they fit."""
-    design = find_target("link").make_design(model, DEFAULT_BAUD)
-    return int(_usage(_pack(design, shell_for(design, "icebreaker")))["logic_cells"]["used"])
+def count_resources(model: Model, target: Target) -> dict[str, int]:
+    """The cells of each kind after packing, whether or not they fit."""
+    design = target.make_design(model, DEFAULT_BAUD)
+    usage = _usage(_pack(design, shell_for(design, "icebreaker")))
+    return {name: amount["used"] for name, amount in usage.items()}
 
 
 def _build(model: Model, board: str, target: Target, baud: int) -> Build:

@@ -51,7 +51,11 @@ def estimate_for(model: Model, target: Target) -> Fit:
 
 def narrowed(model: Model, target: Target) -> Target | None:
     """The same with two cores a layer, or then one, if the target allows that."""
-    if not target.may_narrow or target.datapath.cores == 1 or place(model, target.datapath).shared:
+    if (
+        not target.may_drop_cores
+        or target.datapath.cores == 1
+        or place(model, target.datapath).shared
+    ):
         return None
     cores = 2 if target.datapath.cores > 2 else 1
     return replace(target, datapath=replace(target.datapath, cores=cores))

@@ -11,6 +11,7 @@ from ictus.boards.transport import Transport, open_transport
 from ictus.errors import CheckFailed, InputError, ToolError
 from ictus.golden import Counters, Model, Trace
 from ictus.golden.detector import check_samples
+from ictus.golden.ranges import lack_of_width
 from ictus.hw.counters import COUNTER_BYTES, counter_names
 from ictus.hw.decoder import result_layout
 from ictus.hw.encoders import slot_class
@@ -88,23 +89,27 @@ class Board:
 
     def identify(self) -> Identity:
         """Ask for the board's topology and arithmetic, and the digest of its model."""
-        places = range(0, protocol.DIGEST_ADDRESS + DIGEST_BYTES, _SMALLEST_PAYLOAD)
-        parts = (
-            self._ask(Command.IDENTIFY, at, bytes(_SMALLEST_PAYLOAD), _SMALLEST_PAYLOAD)
-            for at in places
-        )
-        return Identity.unpack(b"".join(parts))
+        content = b""
+        while len(content) < Identity.size(content):
+            part = bytes(_SMALLEST_PAYLOAD)
+            content += self._ask(Command.IDENTIFY, len(content), part, len(part))
+        return Identity.unpack(content)
 
     def attach(self, model: Model) -> None:
         """Prepare to talk to the board as it is, without changing anything on it.
 
         Args:
-            model: Any model of the board's topology. Another is an `InputError`.
+            model: Any model of the board's topology that a narrow board has room for. Another is
+                an `InputError`.
         """
         if Topology.of(model) != self.identity.topology:
             raise InputError(
                 f"the board is built for {self.identity.topology}, but the model is "
                 f"{Topology.of(model)}; run `ictus build` and `ictus flash` for this model"
+            )
+        if lack := lack_of_width(model, self.identity.widths):
+            raise InputError(
+                f"the board is narrow: {lack}; build it for this model, or without --narrow"
             )
         self._model, self._regions, self._page = model, register_map(model), None
 

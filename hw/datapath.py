@@ -1,9 +1,12 @@
 """The chip's clocks, and the settings of the one datapath: they change cycles, never a value."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 from ictus.errors import InputError
+
+if TYPE_CHECKING:  # importing the golden model would slow `ictus --help`
+    from ictus.golden.widths import LayerWidths
 
 Access = Literal["fixed", "write", "read-write"]
 
@@ -13,6 +16,7 @@ SLOW_HZ = 10_000
 TICK_BITS = SLOW_HZ.bit_length()
 """A counter of slow cycles with this many bits wraps every 1.6 s. It times the LEDs."""
 BLOCK_RAMS = 30
+RAM_WIDTH = 16
 SPRAM_BYTES = 128 << 10
 CORE_COUNTS = (1, 2, 4, 8, 16)
 
@@ -30,6 +34,10 @@ class Datapath:
     """Block RAMs of the system around the detector. None: the link's, which vary with the model."""
     spared_rams: int = 0
     """Those of them that it does without if the weights leave it an SPRAM."""
+    widths: "tuple[LayerWidths, ...]" = ()
+    """For each layer of a narrow design. Without any, it takes every model of its topology."""
+    skips: bool = True
+    """Whether silent quartets are passed over. Only a comparison does without that."""
 
     def __post_init__(self) -> None:
         if self.cores not in CORE_COUNTS:

@@ -23,6 +23,7 @@ from ictus.hw.idioms import transfer
 from ictus.hw.image import TAIL, map_size, register_map
 from ictus.hw.layer import dense_layers
 from ictus.hw.placement import place
+from ictus.hw.quartets import every_quartet
 from ictus.hw.shared.layers import SharedLayers
 from ictus.hw.table import bus
 
@@ -79,7 +80,10 @@ class Detector(wiring.Component):
         blocks = {"encoder": self.encoder, **self.network, "decoder": decoder}
         wiring.connect(m, wiring.flipped(self.samples), self.encoder.i)
         for source, sink in pairwise(blocks.values()):
-            wiring.connect(m, source.o, sink.i)
+            fills = source is self.encoder and not self._datapath.skips
+            wiring.connect(
+                m, every_quartet(m, source.o, model.sizes[0]) if fills else source.o, sink.i
+            )
         wiring.connect(m, decoder.o, wiring.flipped(self.results))
         m.d.comb += self.alarm.eq(decoder.alarm)
 

@@ -62,6 +62,11 @@ def saturated(value: Value, bits: int) -> Value:
     return Mux(excess.any() & ~excess.all(), limit, value[:bits]).as_signed()
 
 
+def extended(value: Value, bits: int) -> Value:
+    """With its sign repeated up to that many bits."""
+    return Cat(value, value[-1].replicate(bits - len(value)))
+
+
 def place_of(one_hot: Value) -> Value:
     """Which of a quartet's bits is set."""
     return Cat(one_hot[1] | one_hot[3], one_hot[2] | one_hot[3])

@@ -54,7 +54,8 @@ def _cycles(
     Steps come back to back, or if `apart` each after the result of the one before.
     """
     always_firing = [layer.with_values(threshold=MEMBRANE_MIN) for layer in model.layers]
-    detector = Detector(replace(model, layers=tuple(always_firing)), datapath)
+    wide = replace(datapath, widths=())  # it takes as many cycles, and holds that threshold
+    detector = Detector(replace(model, layers=tuple(always_firing)), wide)
     inputs, outputs = detector.encoder.o, detector.layers[-1].o
     m, waiting = Module(), Signal()
     m.submodules.detector = detector

@@ -8,7 +8,7 @@ import struct
 from typing import Any
 
 import numpy as np
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Signal, signed
 from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 from amaranth.utils import ceil_log2, exact_log2
@@ -68,10 +68,14 @@ class DenseLayer(Block):
         widths: tuple[int, int] = (QUARTET, QUARTET),
     ) -> None:
         self._neurons, self._one_hot, self._widths = layer.neurons, one_hot is not None, widths
+        self._skips = datapath.skips
         self._one_group = layer.inputs <= widths[0]
         cores = min(datapath.cores, layer.neurons)
-        self.quartets = QuartetList(layer.inputs, -(-layer.neurons // cores), widths[0])
+        self.quartets = QuartetList(
+            layer.inputs, -(-layer.neurons // cores), widths[0], datapath.skips
+        )
         total = sum_shape(one_hot or layer.inputs, arithmetic.weight_bits)
+        total = signed(arithmetic.sum_bits or total.width)
         width, chain = 1 if one_hot else widths[0], _WIDEST_GROUP if datapath.chained else QUARTET
         self.cores = [Core(total, width, arithmetic.weight_bits, chain) for _ in range(cores)]
 
@@ -88,7 +92,11 @@ class DenseLayer(Block):
                 "probe": Out(PROBE),
                 **{name: self.ring.signature.members[name] for name in self.ring.tables},
             },
-            {"weights": Table(contents["weights"], lanes, datapath.access)},
+            {
+                "weights": Table(
+                    contents["weights"], lanes, datapath.access, bits=arithmetic.weight_bits
+                )
+            },
         )
 
     def elaborate(self, platform: Any) -> Module:
@@ -102,11 +110,12 @@ class DenseLayer(Block):
         wiring.connect(m, spikes, wiring.flipped(self.o))
 
         visit, weights, advance = quartets.o.payload, self.tables["weights"], has_room(ring.i)
+        may_be_silent = self._skips and not self._one_hot  # such a group needs no weights
         spiked = place_of(visit.mask) if self._one_hot else Cat()
         m.d.comb += [
             quartets.o.ready.eq(advance),
             weights.row.eq(Cat(spiked, visit.index, visit.turn)),
-            weights.en.eq(transfer(quartets.o)),
+            weights.en.eq(transfer(quartets.o) & (visit.mask.any() if may_be_silent else 1)),
         ]
         # A table of one row is a register, and needs no cycle to fetch.
         fetched = Signal()
@@ -134,7 +143,7 @@ class DenseLayer(Block):
 
 
 def dense_layers(model: Model, datapath: Datapath) -> list[DenseLayer]:
-    one_hot = slot_class(model).one_hot_quartets(model.encoder)
+    one_hot = slot_class(model).one_hot_quartets(model.encoder) if datapath.skips else None
     # A lone neuron takes the spikes of a whole pass of the layer before it in one cycle.
     widths = [
         min(datapath.cores, round_up(layer.inputs), _WIDEST_GROUP)
@@ -142,13 +151,11 @@ def dense_layers(model: Model, datapath: Datapath) -> list[DenseLayer]:
         else QUARTET
         for n, layer in enumerate(model.layers)
     ] + [QUARTET]
-    return [
-        DenseLayer(
-            layer,
-            Arithmetic((layer.reset_within(model.reset),), model.overflow),
-            datapath,
-            None if n else one_hot,
-            (widths[n], widths[n + 1]),
-        )
-        for n, layer in enumerate(model.layers)
-    ]
+    layers = []
+    for n, layer in enumerate(model.layers):
+        arithmetic = Arithmetic((layer.reset_within(model.reset),), model.overflow)
+        if datapath.widths:
+            arithmetic = arithmetic.narrowed(datapath.widths[n])
+        groups = widths[n], widths[n + 1]
+        layers.append(DenseLayer(layer, arithmetic, datapath, None if n else one_hot, groups))
+    return layers

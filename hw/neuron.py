@@ -2,15 +2,25 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
+from amaranth.utils import exact_log2
 
 from ictus.golden.layer import LayerReset, Overflow
-from ictus.golden.widths import DECAY_BITS, DECAY_SHIFT, MEMBRANE_BITS, WEIGHT_BITS
-from ictus.hw.idioms import at_least, saturated
+from ictus.golden.widths import (
+    DECAY_BITS,
+    DECAY_ONE,
+    DECAY_SHIFT,
+    MEMBRANE_BITS,
+    SHIFT_DECAYS,
+    WEIGHT_BITS,
+    LayerWidths,
+)
+from ictus.hw.idioms import add_if, at_least, saturated
 
 MEMBRANE = signed(MEMBRANE_BITS)
 CURRENT = signed(19)
@@ -20,7 +30,7 @@ _DSP_BITS = 32
 _CHARGE = signed(_DSP_BITS - DECAY_SHIFT)
 
 PROBE = wiring.Signature(
-    {"valid": Out(1), "spike": Out(1), "membrane": Out(MEMBRANE), "busy": Out(1)}
+    {"valid": Out(1), "spike": Out(1), "membrane": Out(signed(16)), "busy": Out(1)}
 )
 """Each of a layer's neurons in turn, as it is stored. `busy` lasts until the layer is at rest."""
 
@@ -32,6 +42,21 @@ class Arithmetic:
     overflow: Overflow
     weight_bits: int = WEIGHT_BITS
     membrane_bits: int = MEMBRANE_BITS
+    sum_bits: int | None = None
+    """Of a step's weights. None: enough for any."""
+    bounded: bool = False
+    """Whether every charge is known to fit a membrane, so that its upper bits need not exist."""
+    decay: int | None = None
+    """One that is built in. If it is a shift, the leak needs no DSP."""
+
+    def narrowed(self, widths: LayerWidths) -> "Arithmetic":
+        weight_bits, sum_bits, membrane_bits, decay = widths
+        bounded = membrane_bits is not None
+        overflow = "wrap" if bounded else self.overflow
+        membrane_bits = membrane_bits or MEMBRANE_BITS
+        return Arithmetic(
+            self.resets, overflow, weight_bits, membrane_bits, sum_bits, bounded, decay
+        )
 
     @property
     def membrane(self) -> Shape:
@@ -46,7 +71,7 @@ class Arithmetic:
 
 
 class Leak(wiring.Component):
-    """Leaks a membrane and adds a current to it, on one DSP. A late reset happens here too.
+    """Leaks a membrane and adds a current to it, on one DSP or by a shift. Late resets happen here.
 
     It answers one cycle after `en`, and keeps the answer until the next.
 
@@ -82,22 +107,40 @@ class Leak(wiring.Component):
         if "subtract-late" in arithmetic.resets:
             owing = had_fired & arithmetic.resets_by("subtract-late", self)
             current = Mux(owing, current - self.threshold, current)
-        # Adding 4095 to a negative product makes the shift round toward zero, and the current
-        # rides above those twelve bits.
-        addend = Cat(self.membrane[-1].replicate(DECAY_SHIFT), current).as_signed()
-        total = (self.membrane * self.decay + addend)[:_DSP_BITS].as_signed()
+        product, fraction = self._product()
+        # Filling a negative product's fraction with ones makes the shift round toward zero, and
+        # the current rides above those bits.
+        addend = Cat(self.membrane[-1].replicate(fraction), current).as_signed()
+        total = (product + addend)[:_DSP_BITS].as_signed()
         # Yosys uses the DSP's own register only if it has just these bits, and none is dropped.
-        scaled = Signal(total.shape(), reset_less=True, attrs={"keep": 1})
+        kept = {} if arithmetic.decay in SHIFT_DECAYS else {"keep": 1}
+        scaled = Signal(total.shape(), reset_less=True, attrs=kept)
         with m.If(self.en):
             m.d.sync += scaled.eq(total)
             if "zero-late" in arithmetic.resets:
                 m.d.sync += self.resting.eq(had_fired & arithmetic.resets_by("zero-late", self))
-        m.d.comb += self.charge.eq(scaled[DECAY_SHIFT:].as_signed())
+        m.d.comb += self.charge.eq(scaled[fraction:].as_signed())
         return m
+
+    def _product(self) -> tuple[Value, int]:
+        """The membrane times the decay, and how many of its bits are a fraction."""
+        if self._arithmetic.decay is None:
+            return self.membrane * self.decay, DECAY_SHIFT
+        # In its lowest terms and its own width. Where Yosys trims a constant, it leaves the adder
+        # out of the DSP, or loses the sum's sign.
+        factor, whole = Fraction(self._arithmetic.decay, DECAY_ONE).as_integer_ratio()
+        fraction = exact_log2(whole)
+        if factor == 1:
+            return self.membrane, fraction
+        if factor == whole - 1:
+            return (self.membrane << fraction) - self.membrane, fraction
+        return self.membrane * Const(factor, signed(factor.bit_length() + 1)), fraction
 
 
 class Fire(wiring.Component):
     """Fits a charge into a membrane, fires and resets. It has no register.
+
+    If `less_threshold`, the threshold has been taken off `charge` already.
 
     Attributes:
         charge: The exact sum of the leaked membrane and the step's current.
@@ -108,8 +151,8 @@ class Fire(wiring.Component):
         updated: The membrane to store.
     """
 
-    def __init__(self, charge: Shape, arithmetic: Arithmetic) -> None:
-        self._arithmetic = arithmetic
+    def __init__(self, charge: Shape, arithmetic: Arithmetic, less_threshold: bool = False) -> None:
+        self._arithmetic, self._less_threshold = arithmetic, less_threshold
         super().__init__(
             {
                 "charge": In(charge),
@@ -124,9 +167,12 @@ class Fire(wiring.Component):
     def elaborate(self, platform: Any) -> Module:
         m, arithmetic = Module(), self._arithmetic
         bits, saturating = arithmetic.membrane_bits, arithmetic.overflow == "saturate"
+        if self._less_threshold and arithmetic.bounded:
+            return self._by_sign(m)
+        charge = self.charge + self.threshold if self._less_threshold else self.charge
         charged = Signal(arithmetic.membrane)
         with m.If(~self.resting):
-            m.d.comb += charged.eq(saturated(self.charge, bits) if saturating else self.charge)
+            m.d.comb += charged.eq(saturated(charge, bits) if saturating else charge)
         # This is ~(charged - threshold). Inverting `charged` is free: it leaves a LUT anyway.
         shortfall = Signal(signed(bits + 1))
         m.d.comb += [
@@ -144,6 +190,15 @@ class Fire(wiring.Component):
             if saturating:  # only a negative threshold gets this far
                 with m.If(subtracting & ~shortfall[bits - 1]):
                     m.d.comb += self.updated.eq((1 << bits - 1) - 1)
+        return m
+
+    def _by_sign(self, m: Module) -> Module:
+        """Where nothing overflows, one adder does: it gives back the threshold, or does not."""
+        (reset,), shape = self._arithmetic.resets, self._arithmetic.membrane
+        m.d.comb += self.spike.eq(~self.charge[-1])
+        giving_back = ~self.spike | (reset != "subtract")
+        rest = add_if(m, "rest", giving_back, self.charge, self.threshold, shape)
+        m.d.comb += self.updated.eq(Mux(self.resting | self.spike & (reset == "zero"), 0, rest))
         return m
 
 

@@ -64,6 +64,24 @@ def regrouped(m: Module, source: Any, inputs: int, width: int) -> Any:
     return result
 
 
+def every_quartet(m: Module, source: Any, inputs: int) -> Any:
+    """A stream of ascending quartets, with the silent ones that it left out."""
+    result, count = quartet_stream(inputs).create(path=("every",)), quartets(inputs)
+    given, group, index, ended = source.payload, result.payload, Signal(range(count)), Signal()
+    due = ~ended & (given.index == index)
+    m.d.comb += [
+        result.valid.eq(source.valid | ended),
+        source.ready.eq(result.ready & due),
+        group.eq(Cat(Mux(due, given.mask, 0), index, index == count - 1)),
+    ]
+    with m.If(transfer(result)):
+        m.d.sync += [
+            index.eq(successor(index, count)),
+            ended.eq((ended | due & given.last) & ~group.last),
+        ]
+    return result
+
+
 class QuartetList(wiring.Component):
     """Gives each step's quartets `passes` times over, once for each neuron that a core serves.
 
@@ -76,7 +94,8 @@ class QuartetList(wiring.Component):
         o: The same, with `first` and `last` of each pass, and the pass's number in `turn`.
     """
 
-    def __init__(self, inputs: int, passes: int, width: int = QUARTET) -> None:
+    def __init__(self, inputs: int, passes: int, width: int = QUARTET, skips: bool = True) -> None:
+        self._skips = skips
         self._capacity = quartets(inputs)
         self._passes = passes
         if passes > 1:
@@ -122,7 +141,7 @@ class QuartetList(wiring.Component):
         m.d.comb += [
             write.addr.eq(length),
             write.data.eq(self.i.payload.as_value()),
-            write.en.eq(transfer(self.i) & self.i.payload.mask.any()),
+            write.en.eq(transfer(self.i) & (self.i.payload.mask.any() if self._skips else 1)),
             read.addr.eq(position),
             read.en.eq(turn != 0),
         ]

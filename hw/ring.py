@@ -16,14 +16,14 @@ from amaranth import Cat, Const, Module, Mux, Shape, Signal, Value, signed
 from amaranth.lib import data, stream
 from amaranth.lib.wiring import In, Out
 
-from ictus.golden.widths import DECAY_BITS, DECAY_MAX, DECAY_SHIFT, MEMBRANE_BITS
+from ictus.golden.widths import DECAY_BITS, DECAY_MAX, DECAY_SHIFT
 from ictus.hw.datapath import Access
-from ictus.hw.idioms import add_if, block_ram, successor
+from ictus.hw.idioms import add_if, block_ram, extended, successor
 from ictus.hw.neuron import PROBE, Arithmetic, Fire, Leak
 from ictus.hw.quartets import spike_stream
 from ictus.hw.table import Block, Table, register
 
-_SETTINGS = data.StructLayout({"decay": 16, "threshold": MEMBRANE_BITS})
+_SETTINGS = data.StructLayout({"decay": 16, "threshold": 16})
 
 
 class NeuronRing(Block):
@@ -58,14 +58,16 @@ class NeuronRing(Block):
         # With the threshold taken off ahead, a spike is a sign bit. That fails if a charge wraps
         # or may be voided, and for two cores it costs more than a comparator.
         self._voids = "zero-late" in arithmetic.resets
-        self.by_sign = arithmetic.overflow == "saturate" and not self._voids and self._cores > 2
+        exact = arithmetic.bounded or arithmetic.overflow == "saturate"
+        self.by_sign = exact and not self._voids and self._cores > 2
         # The leak, the threshold ahead and in a late reset, the bias and the total.
         most = (1 << DECAY_BITS - DECAY_SHIFT) + 2 << arithmetic.membrane_bits - 1
         most += 1 << Shape.cast(totals.elem_shape).width
         self._charge = Shape.cast(range(-most, most))
+        if arithmetic.bounded:  # a sum that fits may wrap on its way
+            self._charge = signed(arithmetic.membrane_bits + self.by_sign)
         if self._passes > 1:
             self.membranes = block_ram(arithmetic.membrane_bits, self._passes * self._cores)
-        used = _SETTINGS.const({"decay": DECAY_MAX, "threshold": -1}).as_bits()
         super().__init__(
             {
                 "i": In(stream.Signature(totals)),
@@ -73,10 +75,17 @@ class NeuronRing(Block):
                 "probe": Out(PROBE),
             },
             {
-                "bias": Table(contents["bias"], [], access, ahead=True),
-                "settings": register(contents["settings"], access, used),
+                "bias": Table(
+                    contents["bias"], [], access, ahead=True, bits=arithmetic.weight_bits
+                ),
+                "settings": register(contents["settings"], access, self._settings),
             },
         )
+
+    def _settings(self, stored: Value) -> Value:
+        given, fixed = _SETTINGS(stored), self._arithmetic.decay
+        threshold = extended(given.threshold[: self._arithmetic.membrane_bits], 16)
+        return Cat(given.decay & DECAY_MAX if fixed is None else Const(fixed, 16), threshold)
 
     def elaborate(self, platform: Any) -> Module:
         m = self.new_module()
@@ -167,9 +176,9 @@ class NeuronRing(Block):
         """Puts each core's spike on `o`. Gives the unit that resets the first."""
         units = []
         for core, result in enumerate(results[: 1 if self.by_sign else None]):
-            m.submodules[f"fire{core}"] = fire = Fire(self._charge, self._arithmetic)
+            m.submodules[f"fire{core}"] = fire = Fire(self._charge, self._arithmetic, self.by_sign)
             m.d.comb += [
-                fire.charge.eq(result.charge + threshold if self.by_sign else result.charge),
+                fire.charge.eq(result.charge),
                 fire.resting.eq(result.resting),
                 fire.threshold.eq(threshold),
             ]
@@ -180,6 +189,7 @@ class NeuronRing(Block):
         if self.by_sign:
             # A charge that saturates at the bottom still reaches the lowest threshold.
             lowest = threshold == -1 << len(threshold) - 1
+            lowest &= not self._arithmetic.bounded
             spikes = [~result.charge[-1] | lowest for result in results]
         in_last_pass = (self._neurons - 1) % self._cores + 1
         for core, spike in enumerate(spikes):

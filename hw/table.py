@@ -1,6 +1,6 @@
 """Parameters that start at the model's values and can be rewritten a byte at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from amaranth.utils import ceil_log2
 from numpy.typing import ArrayLike
 
 from ictus.hw.datapath import Access
-from ictus.hw.idioms import block_ram, up_to_date
+from ictus.hw.idioms import block_ram, extended, up_to_date
 
 SINGLE_PORT = {"ram_style": "huge"}
 """Marks a memory that has no initial value, and that Yosys puts in SPRAM."""
@@ -54,7 +54,8 @@ class Table(wiring.Component):
     """`content`, read by the datapath a row at a time.
 
     The address bits in `lane_bits` pick a byte within a row, and the others pick the row. A table
-    of one row is a register, and always shows on `data`; only its `used` bits exist.
+    of one row is a register, and always shows on `data`; only the bits exist that `shown` uses,
+    as a mask or a function. Of each byte it stores the low `bits`, and shows them with their sign.
 
     Attributes:
         row: The row to fetch.
@@ -70,11 +71,12 @@ class Table(wiring.Component):
         content: bytes,
         lane_bits: Sequence[int],
         access: Access,
-        used: int = -1,
+        shown: int | Callable[[Value], Value] = -1,
         *,
         ahead: bool = False,
+        bits: int = 8,
     ) -> None:
-        self._used, self._ahead = used, ahead
+        self._shown, self._ahead, self._bits = shown, ahead, bits
         address_bits = ceil_log2(len(content))
         self._lane_bits = [bit for bit in lane_bits if bit < address_bits]
         self._row_bits = [bit for bit in range(address_bits) if bit not in lane_bits]
@@ -83,7 +85,8 @@ class Table(wiring.Component):
         rows, lanes = (_gather(addresses, bits) for bits in (self._row_bits, self._lane_bits))
         grid = np.zeros((1 + rows.max(), 1 << len(self._lane_bits)), np.uint8)
         grid[rows, lanes] = np.frombuffer(content, np.uint8)
-        self._rows = [int.from_bytes(row.tobytes(), "little") for row in grid]
+        packed = np.unpackbits(grid[..., None], 2, bits, "little").reshape(len(grid), -1)
+        self._rows = [int.from_bytes(row, "little") for row in np.packbits(packed, 1, "little")]
         super().__init__(
             {
                 "row": In(len(self._row_bits)),
@@ -99,51 +102,52 @@ class Table(wiring.Component):
         lane = Cat(self.bus.addr[bit] for bit in self._lane_bits)
         selected = Cat(self.bus.w_en & (lane == n) for n in range(len(self.data) // 8))
         if len(self._rows) == 1:
-            self._register(m, selected)
+            stored = self._register(m, selected)
         else:
             borrowed = self.bus.r_en if self._access == "read-write" else Const(0)
             if self._ahead:
                 written = self.bus.w_en if self._access != "fixed" else Const(0)
                 m.d.comb += self.primed.eq(up_to_date(m, borrowed | written))
-            self._memory(m, selected, borrowed, self.en | borrowed | ~self.primed)
+            stored = self._memory(m, selected, borrowed, self.en | borrowed | ~self.primed)
+        lanes = (stored.word_select(n, self._bits) for n in range(len(selected)))
+        whole, shown = Cat(extended(lane, 8) for lane in lanes), self._shown
+        m.d.comb += self.data.eq(whole & shown if isinstance(shown, int) else shown(whole))
         if self._access == "read-write":
             m.d.comb += self.bus.r_data.eq(self.data.word_select(lane, 8))
         return m
 
-    def _register(self, m: Module, selected: Cat) -> None:
-        value = Signal(len(self.data), init=self._rows[0], reset_less=True)
+    def _register(self, m: Module, selected: Cat) -> Value:
+        value = Signal(self._bits * len(selected), init=self._rows[0], reset_less=True)
         # A register even when it is fixed: Amaranth would fold a constant into the updaters, and
         # Yosys 0.71 loses the sign bit of a multiply-add that a constant has narrowed.
         for lane, write in enumerate(selected):
             with m.If(write):
-                m.d.sync += value.word_select(lane, 8).eq(self.bus.w_data)
+                m.d.sync += value.word_select(lane, self._bits).eq(self.bus.w_data)
         if self._access == "fixed":  # no bus can load it where registers have no initial value
             m.d.sync += value.eq(value.init)
-        m.d.comb += self.data.eq(value & self._used)
+        return value
 
-    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> None:
+    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> Value:
         bus_row = Cat(self.bus.addr[bit] for bit in self._row_bits)
-        rows = rom_rows(self._rows, len(self.data)) if self._access == "fixed" else self._rows
-        m.submodules.memory = memory = block_ram(len(self.data), len(rows), rows)
+        width = self._bits * len(selected)
+        rows = rom_rows(self._rows, width) if self._access == "fixed" else self._rows
+        m.submodules.memory = memory = block_ram(width, len(rows), rows)
         if self._access != "fixed":
-            write = memory.write_port(granularity=8)
+            write = memory.write_port(granularity=self._bits)
             m.d.comb += [
                 write.addr.eq(bus_row),
-                write.data.eq(self.bus.w_data.replicate(len(selected))),
+                write.data.eq(self.bus.w_data[: self._bits].replicate(len(selected))),
                 write.en.eq(selected),
             ]
         read = memory.read_port()
-        m.d.comb += [
-            read.addr.eq(Mux(borrowed, bus_row, self.row)),
-            read.en.eq(reading),
-            self.data.eq(read.data),
-        ]
+        m.d.comb += [read.addr.eq(Mux(borrowed, bus_row, self.row)), read.en.eq(reading)]
+        return read.data
 
 
 class SinglePortTable(Table):
     """A table in SPRAM. Only the size of `content` counts: the bus must write it after power-up."""
 
-    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> None:
+    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> Value:
         depth, width = len(self._rows), len(self.data)
         m.submodules.memory = memory = Memory(shape=width, depth=depth, init=[], attrs=SINGLE_PORT)
         write, read = memory.write_port(granularity=8), memory.read_port()
@@ -156,13 +160,13 @@ class SinglePortTable(Table):
             write.en.eq(selected),
             read.addr.eq(row),
             read.en.eq(reading & ~self.bus.w_en),
-            self.data.eq(read.data),
         ]
+        return read.data
 
 
-def register(content: bytes, access: Access, used: int) -> Table:
+def register(content: bytes, access: Access, shown: int | Callable[[Value], Value]) -> Table:
     """A table of one row."""
-    return Table(content, range(ceil_log2(len(content))), access, used)
+    return Table(content, range(ceil_log2(len(content))), access, shown)
 
 
 class Block(wiring.Component):

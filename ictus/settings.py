@@ -8,13 +8,13 @@ from pydantic import BeforeValidator
 from ictus.errors import InputError
 
 
-def parse_words(words: Iterable[str]) -> dict[str, str]:
+def parse_words(words: Iterable[str], flag: str = "--set") -> dict[str, str]:
     """Each key's text, from words such as `epochs=50`, `gains=1,-1` or `patience=none`."""
     settings = {}
     for word in words:
         key, equals, text = (part.strip() for part in word.partition("="))
         if not equals:
-            raise InputError(f"--set {word}: write KEY=VALUE, such as seed=3")
+            raise InputError(f"{flag} {word}: write KEY=VALUE, such as seed=3")
         settings[key.replace("-", "_")] = text
     return settings
 

@@ -4,13 +4,13 @@ A record names its design and its engines as `module:function`, and loads them w
 module stays light enough for `ictus --help`, and below every folder that reads it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pkgutil import resolve_name
 from typing import Any
 
-from ictus.errors import InputError
-from ictus.hw.datapath import CRYSTAL_HZ, LINK, SLOW_HZ, SOC, SOC_AWAKE_HZ, Datapath
+from ictus.errors import InputError, warn
+from ictus.hw.datapath import CRYSTAL_HZ, LINK, RAM_WIDTH, SLOW_HZ, SOC, SOC_AWAKE_HZ, Datapath
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class Target:
     """A host drives it, and waits for each answer."""
     firmware: bool = False
     """It boots its model from a flash image, and sleeps between samples."""
-    may_narrow: bool = False
-    """A network that does not fit is built again with one core a layer."""
+    may_drop_cores: bool = False
+    """A network that does not fit is built again with fewer cores a layer."""
 
     def make_design(self, model: Any, baud: int) -> Any:
         return resolve_name(self.design)(model, self, baud)
@@ -81,7 +81,7 @@ _LINK = Target(
     engines=("ictus.sim.engines:detector_rtl",),
     netlist_engines=("ictus.sim.engines:LinkNetlist",),
     host_link=True,
-    may_narrow=True,
+    may_drop_cores=True,
 )
 _FAST = replace(
     _LINK,
@@ -89,7 +89,7 @@ _FAST = replace(
     summary="the same, with the widest datapath",
     datapath=Datapath(cores=8),
     clock=Clock(2 * CRYSTAL_HZ, 1724),  # halfway between the PLL at 16 and at 32 MHz
-    may_narrow=False,
+    may_drop_cores=False,
 )
 _SOC = Target(
     name="soc",
@@ -98,7 +98,7 @@ _SOC = Target(
     clock=Clock(SOC_AWAKE_HZ, 645, tolerance=0.1),
     design="ictus.boards.soc.design:soc_design",
     firmware=True,
-    may_narrow=True,
+    may_drop_cores=True,
 )
 _SLOW = Target(
     name="slow",
@@ -112,11 +112,24 @@ _SLOW = Target(
 TARGETS = {target.name: target for target in (_LINK, _FAST, _SOC, _SLOW)}
 
 
-def find_target(name: str, cores: int | None = None) -> Target:
-    """With another number of cores, if one is given."""
-    if name not in TARGETS:
+def find_target(name: str | Target, cores: int | None = None, narrow: Sequence[Any] = ()) -> Target:
+    """With another number of cores if one is given, and no wider than the `narrow` models need."""
+    target = TARGETS.get(name) if isinstance(name, str) else name
+    if target is None:
         raise InputError(f"unknown target {name!r}; choose from {', '.join(TARGETS)}")
-    target = TARGETS[name]
-    return (
-        target if cores is None else replace(target, datapath=replace(target.datapath, cores=cores))
-    )
+    datapath = _narrowed(target.datapath, narrow) if narrow else target.datapath
+    return replace(target, datapath=datapath if cores is None else replace(datapath, cores=cores))
+
+
+def _narrowed(datapath: Datapath, models: Sequence[Any]) -> Datapath:
+    from ictus.golden.ranges import widest
+    from ictus.hw.placement import place
+
+    if place(models[0], datapath).shared:
+        warn("this network's layers share one datapath, which --narrow leaves as wide as it is")
+        return datapath
+    widths, neurons = widest(models), models[0].sizes[1]
+    # If a row of one block RAM can feed a core for each neuron, one pass spares two more RAMs.
+    cores = 1 << (neurons - 1).bit_length()
+    one_pass = cores > datapath.cores and cores * widths[0].weight_bits <= RAM_WIDTH
+    return replace(datapath, widths=widths, cores=cores if one_pass else datapath.cores)

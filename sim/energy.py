@@ -10,8 +10,10 @@ from typing import Any
 
 from ictus.eeg.stream import Stream
 from ictus.golden import Model
+from ictus.golden.encoders.base import Samples
 from ictus.hw.latency import cycles_between_steps, worst_case
 from ictus.hw.soc.sensors import ADS1299, Sensor
+from ictus.sim.activity import measure_activity
 from ictus.sim.battery import Battery
 from ictus.targets import TARGETS, Target, find_target
 
@@ -91,12 +93,17 @@ def from_activity(
 
 
 def estimate_energy(
-    model: Model, target: str, cores: int | None = None, sensor: Sensor = ADS1299
+    model: Model,
+    target: str | Target,
+    cores: int | None = None,
+    sensor: Sensor = ADS1299,
+    cycles: float | None = None,
 ) -> EnergyEstimate:
-    """Without firmware, every step is taken to be the slowest."""
+    """Without firmware it takes a sample's mean `cycles`, or if none were counted, the most."""
     record, rate_hz = find_target(target, cores), model.sample_rate_hz
     if not record.firmware:
-        return from_activity(model, record, worst_case(model, record.datapath).sample, 1, sensor)
+        cycles = cycles or worst_case(model, record.datapath).sample
+        return from_activity(model, record, cycles, 1, sensor)
     from ictus.sim.soc import verify_soc
 
     samples = model.encoder.stimulus(_SOC_STEPS)
@@ -107,17 +114,23 @@ def estimate_energy(
 
 
 def estimate_targets(
-    model: Model, names: Sequence[str] | None = None
+    model: Model, names: Sequence[str] | None = None, pieces: Sequence[Samples] = ()
 ) -> tuple[dict[str, EnergyEstimate], dict[str, str]]:
-    """For each target an estimate, or else why it cannot keep up. Default: all without firmware."""
-    estimates, too_slow = {}, {}
+    """For each target an estimate, or else why it cannot keep up. Default: all without firmware.
+
+    The mean cycles are counted on `pieces` of a recording, if there are any.
+    """
+    estimates, too_slow, rate_hz = {}, {}, model.sample_rate_hz
     for name in names or [name for name, target in TARGETS.items() if not target.firmware]:
-        estimate = estimate_energy(model, name)
-        target, cycles = TARGETS[name], estimate.cycles_per_sample
-        if target.too_slow(cycles, model.sample_rate_hz) and not target.firmware:
+        target = TARGETS[name]
+        estimates[name] = estimate = estimate_energy(model, target)
+        cycles = estimate.cycles_per_sample
+        if target.too_slow(cycles, rate_hz) and not target.firmware:
             cycles = cycles_between_steps(model, target.datapath)  # steps may overlap
-        if reason := target.too_slow(cycles, model.sample_rate_hz):
+        if reason := target.too_slow(cycles, rate_hz):
             too_slow[name] = reason
-        else:
-            estimates[name] = estimate
+            del estimates[name]
+        elif pieces and not target.firmware:
+            mean = measure_activity(model, target.datapath, pieces, count=False).cycles
+            estimates[name] = estimate_energy(model, target, cycles=mean)
     return estimates, too_slow

@@ -51,10 +51,7 @@ class LinkNetlist:
         baud: int = DEFAULT_BAUD,
         virtual: VirtualBoard | None = None,
     ) -> None:
-        cores = target.datapath.cores
-        self._virtual = virtual or VirtualBoard(
-            model, target.name, cores=cores, baud=baud, netlist=True
-        )
+        self._virtual = virtual or VirtualBoard(model, target, baud=baud, netlist=True)
         self._model, self._fault = model, ""
         self._in_spram = place(model, target.datapath).spram
         patience_s = self._virtual.busy_cycles / target.clock.hz
@@ -62,7 +59,7 @@ class LinkNetlist:
             # Few bytes, since each takes thousands of cycles at a low baud rate.
             _, magic = Link(self._virtual, patience_s).request(Command.IDENTIFY, 0, MAGIC)
             self._board = Board(self._virtual.transport("spi"), 4 * patience_s)
-            identity = Identity.of(model, loaded=not self._in_spram)
+            identity = Identity.of(model, target.datapath.widths, loaded=not self._in_spram)
             if (magic, self._board.identity) != (MAGIC, identity) or not self._starts_with(model):
                 raise CheckFailed("it does not start with the model")
 

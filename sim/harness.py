@@ -1,9 +1,12 @@
+# amaranth: UnusedElaboratable=no
 """The detector's RTL in Verilator, fast enough for whole records."""
 
 import ctypes
-import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,17 +35,21 @@ def step_patience(model: Model) -> int:
     return layers + 8 * len(model.channels) + 16
 
 
-def _compile(model: Model, datapath: Datapath, waveform: bool, optimize: str) -> ctypes.CDLL:
-    # One build serves every model of a topology, unless the parameters are fixed in it.
-    fixed = datapath.access == "fixed"
-    key = [*design_key(model, loaded=fixed), repr(datapath), Path(probed.__file__).read_bytes()]
+def _compile(model: Model, datapath: Datapath, design: Any, optimize: str) -> ctypes.CDLL:
+    """Around `design`, or else around a detector in which nothing is watched."""
+    key = [*design_key(model, loaded=datapath.access == "fixed"), repr(datapath)]
+    key += [Path(probed.__file__).read_bytes(), repr(design and design.watched)]
 
     def sources() -> dict[str, str]:
-        design = probed.ProbedDetector(model if fixed else blank_model(model), datapath)
-        return {"design.v": to_verilog(design, "probed")}
+        return {"design.v": to_verilog(design or _probed(model, datapath), "probed")}
 
-    flags = ["--trace"] if waveform else []
-    return compile_harness("detector.cpp", "probed", key, sources, flags=flags, optimize=optimize)
+    return compile_harness("detector.cpp", "probed", key, sources, optimize=optimize)
+
+
+def _probed(model: Model, datapath: Datapath, watch: probed.Watch | None = None) -> Any:
+    """One build serves every model of a topology, unless the parameters are fixed in it."""
+    built = model if datapath.access == "fixed" else blank_model(model)
+    return probed.ProbedDetector(built, datapath, watch)
 
 
 class Rtl:
@@ -55,7 +62,7 @@ class Rtl:
         model: Model,
         datapath: Datapath = TARGETS["link"].datapath,
         *,
-        waveform: bool = False,
+        watch: probed.Watch | None = None,
         optimize: str = "-O2",
         simulation: Simulation | None = None,
     ) -> None:
@@ -68,8 +75,14 @@ class Rtl:
         self.cycles = 0
         """The same, summed over all steps."""
         self._neurons = np.array(model.sizes[1:], np.int64)
-        self._simulation = simulation or Simulation(_compile(model, datapath, waveform, optimize))
-        shape = (step_words(model), quartets(model.sizes[0]), step_patience(model))
+        self.writes: list[tuple[int, bytes]] = []
+        """All that the bus has written."""
+        self.design: Any = watch and _probed(model, datapath, watch)
+        self.patience = step_patience(model)
+        self._simulation = simulation or Simulation(
+            _compile(model, datapath, self.design, optimize)
+        )
+        shape = (step_words(model), quartets(model.sizes[0]), self.patience)
         self._simulation.call("configure", *shape, self._neurons, len(self._neurons))
         if datapath.access != "fixed":
             for address, content in model_image(model, datapath):
@@ -77,6 +90,7 @@ class Rtl:
         self.reset()
 
     def write(self, address: int, content: bytes) -> None:
+        self.writes.append((address, content))
         self._simulation.call("bus_write", address, content, len(content))
 
     def read(self, address: int, length: int) -> bytes:
@@ -104,7 +118,8 @@ class Rtl:
         done = self._simulation.call("run", words, len(words), masks, spikes, membranes, records)
 
         records = records[:done]
-        self.cycles_max = int(records["inference_cycles"].max(initial=self.cycles_max))
+        self.step_cycles = records["inference_cycles"]
+        self.cycles_max = int(self.step_cycles.max(initial=self.cycles_max))
         slowest = records["sample_cycles"].max(initial=self.cycles_per_sample_max)
         self.cycles_per_sample_max = int(slowest)
         self.cycles += int(records["sample_cycles"].sum(dtype=np.int64))
@@ -118,11 +133,16 @@ class Rtl:
             "alarm pin": records["alarm_pin"],
         }
 
-    def record_waveform(self, samples: NDArray[np.int16], path: Path) -> None:
-        """Run `samples` into a VCD file. Needs `waveform=True`."""
-        self._simulation.call("start_waveform", os.fsencode(path))
-        self.run(samples)
-        self._simulation.call("stop_waveform")
+    @contextmanager
+    def watching(self) -> Iterator[dict[str, NDArray[np.uint8]]]:
+        """At its end this holds each watched value in the cycles within, cycles x bytes."""
+        watched, seen = self.design.watched if self.design else {}, dict[str, NDArray[np.uint8]]()
+        ends = np.cumsum([0, *(-(-len(value) // 8) for value in watched.values())]).tolist()
+        self._simulation.call("watch", ends[-1])
+        yield seen
+        self._simulation.call("watch", 0)
+        notes = self._simulation.take("notes", np.uint8).reshape(-1, ends[-1] or 1)
+        seen |= {name: notes[:, a:b] for name, (a, b) in zip(watched, pairwise(ends), strict=True)}
 
     def _layers(self, spikes: NDArray[np.uint8], membranes: NDArray[np.int16]) -> Signals:
         return {

@@ -15,9 +15,11 @@ from ictus.boards.synthesis import synthesize
 from ictus.cache import cached
 from ictus.eeg.stream import Stream
 from ictus.errors import CheckFailed
-from ictus.golden import Detector, Model, widths
+from ictus.golden import Detector, Layer, Model, widths
 from ictus.golden.encoders.base import Samples
 from ictus.golden.layer import lively_layer
+from ictus.golden.ranges import layer_widths
+from ictus.hw.datapath import Datapath
 from ictus.hw.encoders import step_words
 from ictus.hw.image import model_digest
 from ictus.hw.placement import place
@@ -100,8 +102,8 @@ def trials_of(model: Model, target: Target) -> list[Trial]:
         return [Trial("the model", model, _through_an_alarm(model, samples))]
     short = samples[-2 * _SPELL :]
     too_long = placement.shared and model.window * _step_cycles(model) > _MOST_CYCLES
-    lively = _lively(model, short if too_long else samples, placement.spram, fill=not too_long)
-    loaded = [Trial("an extreme model", _extreme(model, placement.spram), short), lively]
+    lively = _lively(model, short if too_long else samples, target.datapath, fill=not too_long)
+    loaded = [Trial("an extreme model", _extreme(model, target.datapath), short), lively]
     if target.firmware:
         return [lively] if placement.spram else loaded
     return [Trial("the model", model, short), *loaded]
@@ -143,16 +145,33 @@ def _through_an_alarm(model: Model, samples: Samples) -> Samples:
     return samples
 
 
-def _changed(model: Model, values: list[dict[str, Any]], keep_weights: bool) -> Model:
-    kept = ("weights", "recurrent") if keep_weights else ()
-    layers = (
+def _changed(model: Model, values: list[dict[str, Any]], datapath: Datapath) -> Model:
+    kept = ("weights", "recurrent") if place(model, datapath).spram else ()
+    layers = [
         layer.with_values(**{name: value for name, value in each.items() if name not in kept})
         for layer, each in zip(model.layers, values, strict=True)
-    )
+    ]
+    for n, room in enumerate(datapath.widths):
+        layers[n] = _shrunk(layers[n], model, n, room)
     return replace(model, layers=tuple(layers), float_layers=None)
 
 
-def _extreme(model: Model, keep_weights: bool) -> Model:
+def _shrunk(layer: Layer, model: Model, number: int, room: widths.LayerWidths) -> Layer:
+    """Scaled down until it just fits in the place of that layer of `model`, or else that layer."""
+    own, top = model.layers[number], (1 << (room.membrane_bits or widths.MEMBRANE_BITS) - 1) - 1
+    for scale in 0.9 ** np.arange(48):
+        values = {name: np.trunc(scale * getattr(layer, name)) for name in ("weights", "threshold")}
+        values |= {"threshold": np.clip(values["threshold"], 1, top), "decay": own.each("decay")}
+        shrunk = layer.with_values(**values, bias=np.trunc(scale * layer.bias_or_zeros))
+        if (
+            room.joined(layer_widths(shrunk, model.reset, None if number else model.encoder))
+            == room
+        ):
+            return shrunk
+    return own
+
+
+def _extreme(model: Model, datapath: Datapath) -> Model:
     """Membranes that grow by themselves, and run into both ends of their range.
 
     A window that is loaded becomes a short and odd one.
@@ -166,7 +185,11 @@ def _extreme(model: Model, keep_weights: bool) -> Model:
                 **dict.fromkeys(("weights", "recurrent"), weights),
                 **dict.fromkeys(("decay", "current_decay"), growing),
                 "bias": [widths.WEIGHT_MAX, widths.WEIGHT_MIN],
-                "threshold": [widths.MEMBRANE_MAX - 7, widths.MEMBRANE_MIN + 9, 0x5555],
+                "threshold": [
+                    widths.MEMBRANE_MAX - 7,
+                    widths.MEMBRANE_MIN + 9,
+                    widths.MEMBRANE_MAX * 2 // 3 + 1,
+                ],
                 "start": [widths.MEMBRANE_MIN, widths.MEMBRANE_MAX, -1],
                 "shift": widths.MAX_SHIFT,
             }
@@ -174,10 +197,10 @@ def _extreme(model: Model, keep_weights: bool) -> Model:
     if model.loads_window:
         release = model.release_threshold and 1
         model = replace(model, window=_SPELL - 21, alarm_threshold=1, release_threshold=release)
-    return _changed(model, values, keep_weights)
+    return _changed(model, values, datapath)
 
 
-def _lively(model: Model, first: Samples, keep_weights: bool, *, fill: bool) -> Trial:
+def _lively(model: Model, first: Samples, datapath: Datapath, *, fill: bool) -> Trial:
     """Every layer fires. With `fill`, the window fills, and the alarm then comes and goes."""
     rng, values = np.random.default_rng(0), []
     for layer in (lively_layer(rng, *shape) for shape in pairwise(model.sizes)):
@@ -185,7 +208,7 @@ def _lively(model: Model, first: Samples, keep_weights: bool, *, fill: bool) -> 
         own = {name: layer.each(name) - apart // 4 for name in ("decay", "threshold")}
         others = {"recurrent": layer.weights // 4, "current_decay": 2000 + apart, "start": ~apart}
         values.append({"weights": layer.weights, "bias": layer.bias, "shift": 0} | own | others)
-    model = _changed(model, values, keep_weights)
+    model = _changed(model, values, datapath)
     rest = model.encoder.stimulus(
         max(1, (model.window if fill else 0) + 2 * _SPELL - len(first)), 3
     )

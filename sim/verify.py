@@ -7,19 +7,16 @@ from typing import Any
 
 from ictus.eeg.stream import Stream
 from ictus.errors import InputError
-from ictus.files import whole_file
 from ictus.golden import Model
-from ictus.golden.encoders.base import Samples
 from ictus.hw.datapath import Datapath
 from ictus.hw.latency import worst_case
 from ictus.hw.soc.sensors import find_sensor
 from ictus.progress import progress
 from ictus.run.check import Comparison, check
-from ictus.run.engine import Engine, walk
+from ictus.run.engine import Engine
 from ictus.sim.harness import Rtl
+from ictus.sim.mismatch import SHOWN_STEPS, Replay
 from ictus.targets import Target, find_target
-
-_WAVEFORM_STEPS = 3
 
 
 @dataclass
@@ -36,6 +33,8 @@ class Verification:
     """The same on average. None for a netlist, whose pins do not show it."""
     breaches: list[str] = field(default_factory=list)
     """For `soc`: the rules of its devices' data sheets that it broke. Each also voids a step."""
+    explanation: str | None = None
+    """If the RTL first differs in a neuron: a table of all that went into it, on both sides."""
 
     @property
     def steps(self) -> int:
@@ -58,6 +57,7 @@ class Verification:
             "steps": self.steps,
             "mismatches": self.mismatches,
             "first_mismatch": self.first_mismatch,
+            "explanation": self.explanation,
             "breaches": self.breaches,
             "cycles_max": self.cycles_max,
             "cycles_per_sample_max": self.cycles_per_sample_max,
@@ -79,6 +79,7 @@ def verify(
     waveform: Path | None = None,
     rtl: Rtl | None = None,
     sensor: str | None = None,
+    narrow: bool = False,
 ) -> Verification:
     """Simulate a target's hardware, and compare it with the golden model at every step.
 
@@ -89,10 +90,12 @@ def verify(
         cores: The cores of a layer. None takes the target's.
         netlist: Simulate the synthesized iCE40 cells in place of the RTL.
         waveform: A VCD file for the steps up to the first mismatch, or else the first steps.
+            A GTKWave view is written beside it.
         rtl: A simulation to use in place of one loaded with `model`.
         sensor: For `soc`: `ads1299`, `ads1294` or `ads1292`. None takes the first if it suits.
+        narrow: Size the layers to this model.
     """
-    record = find_target(target, cores)
+    record = find_target(target, cores, [model] * narrow)
     if sensor and not record.firmware:
         raise InputError("--sensor is for --target soc")
     if record.firmware and waveform:
@@ -118,31 +121,30 @@ def verify_engines(
     datapath: Datapath,
     waveform: Path | None = None,
 ) -> Verification:
-    result, shown = Verification(), None
+    result, shown, rtl = Verification(), None, engines[0]
     for stream in streams:
         with progress(f"Verifying {stream.name}", len(stream.samples) * len(engines)) as advance:
             found = [check(model, engine, stream.pieces(), advance) for engine in engines]
         worst = max(found, key=lambda comparison: comparison.mismatches)
-        if waveform and (shown is None or (worst.first and not result.mismatches)):
-            until = worst.first.step + 1 if worst.first else _WAVEFORM_STEPS
-            shown = stream.first(until).pieces()[-1].copy()
+        if stream.steps and (shown is None or (worst.first and not result.mismatches)):
+            first = found[0].first or worst.first
+            shown = (
+                first,
+                stream.first(first.step + 1 if first else SHOWN_STEPS).pieces()[-1].copy(),
+            )
         result.records.append((stream.name, worst))
-    if waveform and shown is not None:
-        _write_waveform(model, datapath, shown, waveform)
-    if isinstance(rtl := engines[0], Rtl):
-        mean = round(rtl.cycles / max(result.steps, 1), 1)
-        return Verification(result.records, rtl.cycles_max, rtl.cycles_per_sample_max, mean)
+    if isinstance(rtl, Rtl):
+        result.cycles_max, result.cycles_per_sample_max = rtl.cycles_max, rtl.cycles_per_sample_max
+        result.cycles_per_sample_mean = round(rtl.cycles / max(result.steps, 1), 1)
+        if shown and (shown[0] or waveform):
+            replay = Replay(rtl, shown[1])
+            result.explanation = shown[0] and replay.explain(shown[0])
+            if waveform:
+                replay.write_waveform(waveform, shown[0])
+        return result
     # The pins of a netlist do not show these; it has the RTL's registers and so its timing.
     latency = worst_case(model, datapath)
     return Verification(result.records, latency.inference, latency.sample)
-
-
-def _write_waveform(model: Model, datapath: Datapath, samples: Samples, path: Path) -> None:
-    rtl = Rtl(model, datapath, waveform=True)
-    for block in walk([samples[:-_WAVEFORM_STEPS]]):
-        rtl.run(block.samples)
-    with whole_file(path) as scratch:
-        rtl.record_waveform(samples[-_WAVEFORM_STEPS:], scratch)
 
 
 def _verify_soc(

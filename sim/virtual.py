@@ -49,22 +49,24 @@ class VirtualBoard:
             with other models of that topology.
         netlist: Simulate the synthesized iCE40 cells in place of the RTL.
         faults: The chances that the cable damages a byte. None is a sound cable.
+        narrow: Size the layers to `model`.
     """
 
     def __init__(
         self,
         model: Model,
-        target: str = "link",
+        target: str | Target = "link",
         *,
         cores: int | None = None,
         baud: int = protocol.DEFAULT_BAUD,
         loaded: bool = True,
         netlist: bool = False,
         faults: Faults | None = None,
+        narrow: bool = False,
     ) -> None:
-        record = find_target(target, cores)
+        record = find_target(target, cores, [model] * narrow)
         if not record.host_link:
-            raise InputError(f"the {target} target has no host link; choose link or fast")
+            raise InputError(f"the {record.name} target has no host link; choose link or fast")
         self._clock_hz = record.clock.hz
         divisor = uart_divisor(self._clock_hz, baud)
         self.bytes_per_second = baud / 10

@@ -39,7 +39,7 @@ class LinkSystem(wiring.Component):
     """
 
     def __init__(self, model: Model, datapath: Datapath, divisor: int) -> None:
-        self._model = model
+        self._model, self._widths = model, datapath.widths
         self.detector = Detector(model, datapath)
         self._divisor = divisor
         super().__init__(
@@ -74,7 +74,8 @@ class LinkSystem(wiring.Component):
         return m
 
     def _share_bus(self, m: Module, bus: Any, detector: Any) -> None:
-        content = protocol.Identity.of(self._model, loaded=not self.detector.placement.spram).pack()
+        loaded = not self.detector.placement.spram
+        content = protocol.Identity.of(self._model, self._widths, loaded=loaded).pack()
         m.submodules.identity = identity = Table(content, [], "write")
         in_identity = bus.addr[len(identity.row) :] == 0
         in_digest = in_identity & (identity.row >= protocol.DIGEST_ADDRESS)

@@ -7,7 +7,7 @@ from typing import get_args
 
 from ictus.errors import ToolError
 from ictus.golden.model import Model, Overflow, Reset
-from ictus.golden.widths import MAX_LAYERS
+from ictus.golden.widths import MAX_LAYERS, LayerWidths
 from ictus.hw.image import DIGEST_BYTES, IDENTITY_BYTES, SHAPE_BYTES, Topology, model_digest
 from ictus.hw.link.sizes import CRC_BYTES as CRC_BYTES
 from ictus.hw.link.sizes import REPLY_BYTES as REPLY_BYTES
@@ -31,7 +31,9 @@ PAGE_ADDRESS = IDENTITY_BYTES - 1
 PAGE_BITS = 15
 """In a map beyond `ADDRESS_SPACE`, the upper half of the addresses shows the page of that byte."""
 
-_IDENTITY = struct.Struct(f"<5sB12sHBBHH{MAX_LAYERS + 1}H{SHAPE_BYTES}s")
+_IDENTITY = struct.Struct(f"<5sB12sHBBHH{MAX_LAYERS + 1}H{SHAPE_BYTES}sB")
+_WIDTHS = struct.Struct("<BBBh")
+_WIDTHS_ADDRESS = DIGEST_ADDRESS + DIGEST_BYTES
 
 
 class Command(IntEnum):
@@ -63,11 +65,22 @@ class Identity:
     topology: Topology
     max_payload: int
     digest: bytes
+    widths: tuple[LayerWidths, ...] = ()
+    """Of each layer, if the board is narrow."""
 
     @classmethod
-    def of(cls, model: Model, *, loaded: bool = True) -> "Identity":
+    def of(
+        cls, model: Model, widths: tuple[LayerWidths, ...] = (), *, loaded: bool = True
+    ) -> "Identity":
         digest = model_digest(model) if loaded else bytes(DIGEST_BYTES)
-        return cls(Topology.of(model), Sizes.of(model).max_payload, digest)
+        return cls(Topology.of(model), Sizes.of(model).max_payload, digest, widths)
+
+    @staticmethod
+    def size(start: bytes) -> int:
+        """How many bytes it has, as far as its first ones tell."""
+        return _WIDTHS_ADDRESS + _WIDTHS.size * min(
+            sum(start[_IDENTITY.size - 1 :][:1]), MAX_LAYERS
+        )
 
     def pack(self) -> bytes:
         topology = self.topology
@@ -83,8 +96,12 @@ class Identity:
             *topology.sizes,
             *[0] * (MAX_LAYERS + 1 - len(topology.sizes)),
             topology.shape_digest,
+            len(self.widths),
         )
-        return (fixed.ljust(DIGEST_ADDRESS, b"\0") + self.digest).ljust(IDENTITY_BYTES, b"\0")
+        content = fixed.ljust(DIGEST_ADDRESS, b"\0") + self.digest
+        for weights, sums, membranes, decay in self.widths:
+            content += _WIDTHS.pack(weights, sums, membranes or 0, -1 if decay is None else decay)
+        return content.ljust(IDENTITY_BYTES, b"\0")
 
     @classmethod
     def unpack(cls, content: bytes) -> "Identity":
@@ -94,7 +111,7 @@ class Identity:
                 f"(it says {content[:6]!r}); build and flash it again"
             )
         fields = _IDENTITY.unpack_from(content)
-        _, _, kind, channels, reset, overflow, window, payload, *sizes, shape_digest = fields
+        _, _, kind, channels, reset, overflow, window, payload, *sizes, shape_digest, _ = fields
         topology = Topology(
             kind.rstrip(b"\0").decode("ascii", "replace"),
             channels,
@@ -104,4 +121,6 @@ class Identity:
             window,
             shape_digest,
         )
-        return cls(topology, payload, content[DIGEST_ADDRESS : DIGEST_ADDRESS + DIGEST_BYTES])
+        rows = _WIDTHS.iter_unpack(content[_WIDTHS_ADDRESS : cls.size(content)])
+        widths = tuple(LayerWidths(w, s, m or None, None if d < 0 else d) for w, s, m, d in rows)
+        return cls(topology, payload, content[DIGEST_ADDRESS:_WIDTHS_ADDRESS], widths)

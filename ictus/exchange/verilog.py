@@ -52,6 +52,7 @@ def export_verilog(
     cores: int | None = None,
     *,
     name: str = DEFAULT_NAME,
+    narrow: bool = False,
 ) -> list[str]:
     """Write the detector as Verilog-2005, with a README and a bench that checks it.
 
@@ -64,13 +65,14 @@ def export_verilog(
         cores: Cores a layer, in place of the target's.
         name: The top module. Any but the default also starts the name of every other module and
             file, so that several exports can share a design or a folder.
+        narrow: Size the layers to this model. The bus must then load only models that fit.
 
     Returns:
         The files' names.
     """
     check_name(name)
     prefix, macro = "" if name == DEFAULT_NAME else f"{name}_", f"{name}_MEMORY_FOLDER"
-    datapath = _datapath(model, target, cores)
+    datapath = _datapath(model, target, cores, narrow)
     design = PlainDetector(model, datapath)
     if name in design.signature.members:
         raise InputError(f"the name {name!r} is that of one of the design's ports; choose another")
@@ -163,8 +165,8 @@ def export_verilog(
     return sorted(files)
 
 
-def _datapath(model: Model, target: str, cores: int | None) -> Datapath:
-    datapath = exported(find_target(target, cores).datapath)
+def _datapath(model: Model, target: str, cores: int | None, narrow: bool) -> Datapath:
+    datapath = exported(find_target(target, cores, [model] * narrow).datapath)
     if datapath.access == "fixed" and not model.layers[-1].fires:
         raise InputError(
             f"this model's outputs do not fire, and the {target} target has no bus to read their "

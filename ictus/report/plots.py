@@ -4,7 +4,7 @@ import io
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any
 
 import matplotlib
@@ -24,6 +24,12 @@ _COLUMNS = 1500
 _MOST_ROWS = 16
 _GRID = "#dde2e7"
 _BLUE, _RED, _INK, _SEIZURE = "#0b62a8", "#c62828", "#1b232c", "#fbe7bd"
+_DETECTION = {
+    "seizures_found": "seizures found",
+    "median_delay_s": "median delay, s",
+    "false_alarms_per_hour": "false alarms an hour",
+    "negatives_false_alarms_per_hour": "false alarms an hour, on others",
+}
 _STYLE = {
     "text.parse_math": False,  # a name with two dollar signs is no formula
     "text.usetex": False,
@@ -194,11 +200,7 @@ def plot_curve(
     kind: str = "png",
 ) -> bytes:
     """Each measurable figure against the threshold, with a line for each window."""
-    labels = {
-        "seizures_found": "seizures found",
-        "median_delay_s": "median delay, s",
-        "false_alarms_per_hour": "false alarms an hour",
-    }
+    labels = dict([*_DETECTION.items()][:3])
     shown = [key for key in labels if any(row[key] is not None for row in rows)] or [*labels][:1]
 
     def points(some: Iterable[Mapping[str, Any]], key: str) -> NDArray[np.float64]:
@@ -226,26 +228,33 @@ def plot_curve(
 
 
 def plot_sweep(points: Sequence[Mapping[str, Any]], metric: str, label: str) -> bytes:
-    """`metric` of the sweep's points against their cycles and logic cells, or else their size."""
-    costs = {"cycles_max": "cycles after the last input (simulated)", "logic_cells": "logic cells"}
-    if not any(point[cost] for point in points for cost in costs):
-        costs = {"parameters": "parameters"}
+    """The points' detection against their cells and toggles, or else their size."""
+
+    def known(labels: dict[str, str]) -> dict[str, str]:
+        return {key: x for key, x in labels.items() if any(p.get(key) is not None for p in points)}
+
+    costs = known({"logic_cells": "logic cells", "toggles_per_step": "toggles a step (simulated)"})
+    costs = costs or {"parameters": "parameters"}
+    gains = known(_DETECTION) or {metric: label}
     with _drawing():
-        figure = Figure((5 * len(costs) + 3.5, 5), layout="constrained")
-        panels = figure.subplots(1, len(costs), sharey=True, squeeze=False)[0]
-        for panel, (cost, cost_label) in zip(panels, costs.items(), strict=True):
+        figure = Figure((4 * len(costs) + 3.5, 1 + 2.2 * len(gains)), layout="constrained")
+        panels = figure.subplots(len(gains), len(costs), sharex="col", sharey="row", squeeze=False)
+        for (gain, cost), panel in zip(product(gains, costs), panels.flat, strict=True):
             for number, point in enumerate(points):
-                x, y = (np.nan if point[key] is None else point[key] for key in (cost, metric))
-                style = {"color": f"C{number % 10}", "marker": "osD^v<>P"[number % 8]}
-                if bounds := point["intervals"].get(metric):
-                    panel.vlines(x, *bounds, color=style["color"], alpha=0.3)
-                panel.plot(x, y, ls="", ms=8, mec="white", label=point["label"], **style)
+                x, y = (np.nan if point[key] is None else point[key] for key in (cost, gain))
+                color, marker = f"C{number % 10}", "osD^v<>P"[number % 8]
+                if bounds := point["intervals"].get(gain):
+                    panel.vlines(x, *bounds, color=color, alpha=0.3)
+                style = {"marker": marker, "mec": color, "mfc": color if point["unbeaten"] else "w"}
+                panel.plot(x, y, ls="", ms=8, label=point["label"], **style)
             # From 0, so that a few cells of difference do not pass for a trend.
-            panel.set(xlabel=cost_label, xlim=(0, 1.1 * max(p[cost] or 1 for p in points)))
+            panel.set_xlim(0, 1.1 * max(p[cost] or 1 for p in points))
+            panel.set(xlabel=costs[cost], ylabel=gains[gain])
+            panel.label_outer()
             panel.grid(color=_GRID)
-        panels[0].set_ylabel(f"{label}, with its 95% interval")
         figure.legend(
-            *panels[0].get_legend_handles_labels(),
+            *panels[0, 0].get_legend_handles_labels(),
+            title="filled: no other point beats it\nlines: 95% intervals",
             loc="outside right upper",
             frameon=False,
             ncols=1 + len(points) // 28,

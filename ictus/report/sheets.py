@@ -57,7 +57,8 @@ def _columns(row: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def sweep_csv(points: Iterable[Mapping[str, Any]]) -> str:
-    return to_csv(_columns(p) | {"hidden": " ".join(map(str, p["hidden"]))} for p in points)
+    rows = (_columns(p) | {"hidden": " ".join(map(str, p["hidden"]))} for p in points)
+    return to_csv({key: x for key, x in row.items() if key != "settings"} for row in rows)
 
 
 def records_csv(records: Iterable[Mapping[str, Any]]) -> str:

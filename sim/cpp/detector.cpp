@@ -1,11 +1,7 @@
 // Drives the probed detector one step at a time, and records all that it does.
 #include <algorithm>
-#include <memory>
 
 #include "harness.h"
-#if VM_TRACE
-#include "verilated_vcd_c.h"
-#endif
 
 // What is recorded once a step. `harness.py` has the same layout.
 struct StepRecord {
@@ -21,27 +17,18 @@ struct StepProgress {
 
 struct Harness : Design {
   int64_t layers = 0, neurons[8] = {}, first_neuron[8] = {}, all_neurons = 0;
-  int64_t words = 0, quartets = 0, patience = 0;
-#if VM_TRACE
-  std::unique_ptr<VerilatedVcdC> waveform;
-#endif
+  int64_t words = 0, quartets = 0, patience = 0, watched_bytes = 0;
 
   Harness() { power_up(); }
 
-  void half_cycle(bool level) {
-    top.clk = level;
-#if VM_TRACE
-    top.eval();
-    if (waveform) waveform->dump(context.time());
-    context.timeInc(1);
-#else
-    eval();
-#endif
-  }
-
   void cycle() {
-    half_cycle(0);
-    half_cycle(1);
+    top.clk = 0;
+    eval();
+    top.clk = 1;
+    eval();
+    if (!watched_bytes) return;
+    auto bytes = reinterpret_cast<const uint8_t*>(&top.note);
+    notes.insert(notes.end(), bytes, bytes + watched_bytes);
   }
 
   // Returns false if a layer updates more neurons than it has.
@@ -151,12 +138,4 @@ EXPORT int64_t run(Harness* self, const int16_t* words, int64_t steps, uint8_t* 
   return steps;
 }
 
-#if VM_TRACE
-EXPORT void start_waveform(Harness* self, const char* path) {
-  self->waveform = std::make_unique<VerilatedVcdC>();
-  self->top.trace(self->waveform.get(), 99);
-  self->waveform->open(path);
-}
-
-EXPORT void stop_waveform(Harness* self) { self->waveform.reset(); }
-#endif
+EXPORT void watch(Harness* self, int64_t bytes) { self->watched_bytes = bytes; }

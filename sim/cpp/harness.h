@@ -36,7 +36,7 @@ void Vtop___024root___eval(Vtop___024root* root);
 struct Design {
   SingleThreaded context;
   Vtop top{&context};
-  std::vector<uint8_t> notes;  // of a netlist's insides; see `netlist.py`
+  std::vector<uint8_t> notes;  // of the design's insides; see `netlist.py` and `probed.py`
 
   // The first evaluation also sets every register to its initial value.
   void power_up() { top.eval(); }

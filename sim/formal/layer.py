@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-from amaranth import Array, Cat, Module, Mux, Signal, Value, signed
+from amaranth import Array, Cat, Const, Module, Mux, Signal, Value, signed
 from amaranth.asserts import AnyConst
 from amaranth.hdl import Assert, Assume, Cover, Fragment
 from amaranth.lib import data
@@ -13,7 +13,7 @@ from ictus.golden.layer import LayerReset, Overflow
 from ictus.golden.widths import QUARTET
 from ictus.hw.core import Core
 from ictus.hw.datapath import Datapath
-from ictus.hw.idioms import transfer
+from ictus.hw.idioms import extended, transfer
 from ictus.hw.layer import DenseLayer, layer_contents
 from ictus.hw.neuron import Arithmetic
 from ictus.hw.ring import NeuronRing
@@ -87,7 +87,7 @@ def layer_sums(layer: Layer, cores: int, width: int, built: Layer | None = None)
         row = Cat(spiked if one_hot else Cat(), group.index, group.turn)
         m.d.comb += Assert(~past(m, transfer(visits)) | fetched)
         with m.If(fetched):
-            m.d.comb += Assert(table.data == Array(table._rows)[row])
+            m.d.comb += Assert((table.data == Array(table._rows)[row]) | (group.mask == 0))
             m.d.comb += Assert(group.mask.matches(*_ONE_HOT) | (not one_hot))
         for core, total in enumerate(given.payload):
             m.d.comb += Assert(sums[core] == Mux(fetched, after(core, group, total), total))
@@ -108,8 +108,8 @@ class _AnyThreshold(Table):
         super().__init__(bytes(4), range(2), "fixed")
         self._threshold = threshold
 
-    def _register(self, m: Module, selected: Cat) -> None:
-        m.d.comb += self.data.eq(self._threshold << 16 | _DECAY)
+    def _register(self, m: Module, selected: Cat) -> Value:
+        return Cat(Const(_DECAY, 16), extended(self._threshold, 16))
 
 
 def ring(

@@ -115,31 +115,27 @@ def test_the_curve_has_a_line_for_each_window_in_each_figure_that_is_measurable(
 
 
 POINTS = [
-    {"label": "a", "auc": 0.8, "cycles_max": 20, "logic_cells": 1000, "parameters": 50},
-    {"label": "b", "auc": 0.9, "cycles_max": 30, "logic_cells": None, "parameters": 90},
+    {"label": "a", "auc": 0.8, "toggles_per_step": 20, "logic_cells": 1000, "parameters": 50},
+    {"label": "b", "auc": 0.9, "toggles_per_step": 30, "logic_cells": None, "parameters": 90},
 ]
-POINTS = [
-    point | {"intervals": {"auc": [0.7, 0.95] if point is POINTS[0] else None}} for point in POINTS
-]
+POINTS[0] |= {"unbeaten": True, "intervals": {"auc": [0.7, 0.95]}}
+POINTS[1] |= {"unbeaten": False, "intervals": {"auc": None}}
 
 
 def test_a_sweep_sets_each_point_against_each_cost_from_zero(monkeypatch):
     monkeypatch.setattr(plots, "_saved", lambda figure: figure)
     figure = plots.plot_sweep(POINTS, "auc", "AUC")
-    cycles, cells = figure.axes
-    assert [line.get_xydata().tolist() for line in cycles.lines] == [[[20, 0.8]], [[30, 0.9]]]
+    cells, toggles = figure.axes
+    assert [line.get_xydata().tolist() for line in toggles.lines] == [[[20, 0.8]], [[30, 0.9]]]
     assert np.isnan(cells.lines[1].get_xdata()) and cells.get_xlabel() == "logic cells"
-    assert [*cycles.get_xlim(), *cells.get_xlim()] == pytest.approx([0, 33, 0, 1100])
-    assert [bar.get_segments()[0].tolist() for bar in cycles.collections] == [
-        [[20, 0.7], [20, 0.95]]
-    ]
-    assert (
-        cycles.get_ylabel() == "AUC, with its 95% interval"
-        and cycles.get_ylim() == cells.get_ylim()
-    )
+    assert [*toggles.get_xlim(), *cells.get_xlim()] == pytest.approx([0, 33, 0, 1100])
+    assert [x.get_segments()[0].tolist() for x in toggles.collections] == [[[20, 0.7], [20, 0.95]]]
+    assert cells.get_ylabel() == "AUC" and toggles.get_ylim() == cells.get_ylim()
     assert [text.get_text() for text in figure.legends[0].texts] == ["a", "b"]
-    assert len({(line.get_color(), line.get_marker()) for line in cycles.lines}) == 2
+    styles = [(line.get_mec(), line.get_mfc(), line.get_marker()) for line in toggles.lines]
+    assert styles == [("C0", "C0", "o"), ("C1", "w", "s")]
 
-    unbuilt = [point | {"cycles_max": None, "logic_cells": None} for point in POINTS]
-    (sizes,) = plots.plot_sweep(unbuilt, "auc", "AUC").axes
-    assert [line.get_xdata().tolist() for line in sizes.lines] == [[50], [90]]
+    more = {"toggles_per_step": None, "logic_cells": None, "seizures_found": 3, "median_delay_s": 7}
+    found, delay = plots.plot_sweep([point | more for point in POINTS], "auc", "AUC").axes
+    assert [line.get_xydata().tolist() for line in delay.lines] == [[[50, 7]], [[90, 7]]]
+    assert (found.get_ylabel(), delay.get_xlabel()) == ("seizures found", "parameters")

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from ictus.eeg import Stream
-from ictus.errors import CheckFailed
+from ictus.errors import CheckFailed, ToolError
 from ictus.golden import Counters, Detector, Layer, Model, SpikeEncoder, model_to_json
 from ictus.run.engine import Golden
 from ictus.run.sparsity import count_activity
@@ -44,6 +44,11 @@ def test_the_json(ictus, files):
     """A step has 12 + 2 synapses, or 16 + 4 in whole quartets."""
     found = ictus("sparsity", *files, "--target", "fast", "--json").json
     assert list(found.pop("energy")) == ["fast"]
+    activity = found.pop("activity")
+    assert (activity["target"], activity["steps"]) == ("fast", 4)
+    # Of a step's two quartets, four in all have a spike.
+    reads = [x["blocks"]["layer0"]["reads"] for x in (activity, activity["unskipped"])]
+    assert reads[1] - reads[0] == (2 * 4 - 4) / 4
     assert [list(layer.values()) for layer in found["layers"]] == [
         [6, 2, 5, 3, 4, approx(1 - 10 / 48), 1 - 32 / 64],
         [2, 1, 3, 1, 2, 1 - 3 / 8, 1 - 8 / 16],
@@ -71,6 +76,18 @@ def test_the_table(ictus, files):
     assert said[1] == "layer spikes in active quartets spikes out software hardware"
     assert said[3:6] == ["6 x 2 5 4 3 79.2% 50.0%", "2 x 1 3 2 1 62.5% 50.0%", "all 76.8% 50.0%"]
     assert said[8].endswith("activation sparsity 66.7%, 2.2 effective accumulates a step")
+    assert said[10] == "A mean step of the first 4, in the fast RTL"
+    assert any(line.startswith("decoder 1.0 (1.0) 1.0 (1.0) ") for line in said)
+
+
+def test_without_a_simulator_the_rest_is_still_counted(ictus, files, monkeypatch):
+    def missing(*_, **__):
+        raise ToolError("no Verilator")
+
+    monkeypatch.setattr("ictus.sim.activity.Rtl", missing)
+    outcome = ictus("sparsity", *files, "--target", "fast", "--json")
+    assert (outcome.json["activity"], outcome.json["hardware_sparsity"]) == (None, 0.5)
+    assert "the slowest step: no Verilator" in outcome.err
 
 
 def test_recordings_add_up_and_an_engine_is_checked():

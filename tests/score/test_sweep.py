@@ -1,10 +1,15 @@
-from types import SimpleNamespace
+from collections import defaultdict
 
 import pytest
 
-from ictus.errors import CheckFailed, IctusWarning, InputError
-from ictus.score.sweep import recipes, sweep
+from ictus.errors import IctusWarning, InputError
+from ictus.score.sweep import Hardware, combinations, sweep, unbeaten
+from ictus.sim.activity import Activity
 from ictus.train import preset
+
+
+def recipes(*arguments):
+    return [recipe for recipe, _ in combinations(*arguments)]
 
 
 def shapes(points):
@@ -29,6 +34,10 @@ def test_named_axes_are_crossed_and_hybrid_has_no_levels():
         ({"levels": [6]}, "quartets"),
         ({"encoder": ["morse"]}, "expected one of amplitude"),
         ({"hidden": range(1, 200), "weight_bits": [4, 8]}, "at most 256"),
+        ({"core": [4]}, "no setting 'core'.* cores, narrow"),
+        ({"cores": [3]}, "cores is 3"),
+        ({"narrow": ["perhaps"]}, "narrow: .*boolean"),
+        ({"target": ["gpu"]}, "unknown target"),
     ],
 )
 def test_a_bad_axis_is_refused_before_any_training(axes, message):
@@ -36,35 +45,51 @@ def test_a_bad_axis_is_refused_before_any_training(axes, message):
         recipes(preset("paper"), axes)
 
 
-@pytest.fixture
-def swept(patients, monkeypatch):
-    """Widths 4 and 8, on stand-ins for the simulator and the synthesis."""
-
-    def run(verify):
-        monkeypatch.setattr("ictus.sim.verify.verify", verify)
-        monkeypatch.setattr("ictus.boards.bitstream.count_cells", lambda m: 100 * m.sizes[1])
-        base = preset("slope", epochs=4, window=1024)
-        return sweep(patients / "syn01", recipes(base, {"hidden": [4, 8]}), jobs=1)
-
-    return run
+def test_hardware_alone_varies_nothing_of_the_recipe():
+    base = preset("slope")
+    found = combinations(base, {"cores": ["none", "4"], "narrow": ["yes"]})
+    assert found == [(base, Hardware("link", None, True)), (base, Hardware("link", 4, True))]
 
 
-def test_each_point_gets_the_cost_of_its_first_folds_model_unless_the_chip_cannot_hold_it(swept):
-    asked = []
+def test_a_point_is_beaten_only_by_one_that_is_nowhere_worse():
+    keys = "seizures_found", "median_delay_s", "logic_cells", "toggles_per_step"
+    table = [(5, 4, 900, 70), (5, 4, 900, 70), (4, 4, 900, 70), (5, 4, 901, 70), (1, 9, 999, 69)]
+    table += [(5, None, 900, 70), (6, 4, None, None), (5, 4, None, None)]
+    rows = [defaultdict(lambda: None, zip(keys, row, strict=True)) for row in table]
+    assert unbeaten(rows) == [True, True, False, False, True, False, True, False]
 
-    def verify(model, streams):
-        asked.append((model.provenance["records"], [stream.name for stream in streams]))
-        if model.sizes[1] == 8:
+
+def test_points_share_trainings_and_builds_and_one_that_does_not_fit_has_no_cost(
+    patients, monkeypatch
+):
+    """On stand-ins for the synthesis and the simulator."""
+    built, simulated = [], []
+
+    def count_resources(model, target):
+        built.append((model, target))
+        if model.sizes[1] == 8 and target.datapath.cores == 4:
             raise InputError("too large")
-        return SimpleNamespace(mismatches=0, cycles_max=7)
+        return {"logic_cells": 100 * model.sizes[1] + target.datapath.cores}
 
-    with pytest.warns(IctusWarning, match="no hardware cost for slope, 64-8-1, 8 bits: too large"):
-        rows = [point.to_json() for point in swept(verify)]
-    costs = [(row["levels"], row["cycles_max"], row["logic_cells"]) for row in rows]
-    assert costs == [(16, 7, 400), (16, None, None)]
-    assert asked == [(["syn01_02", "syn01_03"], ["syn01_01"])] * 2
+    def measure_activity(model, datapath, pieces):
+        simulated.append(model)
+        return Activity(1, 20.5, 7, {"layer0": {"reads": 0, "writes": 0, "toggles": 9}})
 
-
-def test_a_mismatch_ends_a_sweep(swept):
-    with pytest.raises(CheckFailed, match=r"64-4-1 network differs .* step 3"):
-        swept(lambda *_: SimpleNamespace(mismatches=1, first_mismatch="step 3"))
+    monkeypatch.setattr("ictus.boards.bitstream.count_resources", count_resources)
+    monkeypatch.setattr("ictus.sim.activity.measure_activity", measure_activity)
+    base = preset("slope", epochs=4, window=1024, lag=8)
+    combined = combinations(base, {"hidden": [4, 8], "seed": [0, 1], "cores": [2, 4]})
+    with pytest.warns(IctusWarning, match="for slope, 64-8-1, 8 bits, seed=., cores=4: too large"):
+        points = sweep(patients / "syn01", combined, jobs=1, only=["syn01_01"])
+    rows = [point.to_json() for point in points]
+    assert [row["logic_cells"] for row in rows] == [402, 404, 402, 404, 802, None, 802, None]
+    assert len({id(point.evaluation) for point in points}) == len(set(built)) == 4
+    assert simulated == [p.evaluation.models[0][1] for p in points if p.cost["logic_cells"]]
+    assert rows[3]["settings"] == {"seed": 1, "hidden": (4,), "cores": 4}
+    assert [rows[0][key] for key in ("cycles_max", "cycles_per_step", "toggles_per_step")] == [
+        7,
+        20.5,
+        9,
+    ]
+    # A bare counter's 614 uA at 1.22 V for a 256th of a second, and 0.32 nJ a cycle.
+    assert rows[0]["energy_per_sample_nj"] == pytest.approx(614 * 1.22e3 / 256 + 6.56, abs=0.01)

@@ -82,7 +82,7 @@ def test_a_planted_fault_stops_the_build(ictus, tmp_path, monkeypatch, target, p
 
 
 def constant_register(table, m, selected):
-    m.d.comb += table.data.eq(Const(table._rows[0] & table._used, len(table.data)))
+    return Const(table._rows[0], table._bits * len(selected))
 
 
 @pytest.mark.slow

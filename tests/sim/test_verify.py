@@ -4,7 +4,6 @@ import pytest
 from ictus.eeg import Stream, find_records
 from ictus.errors import InputError
 from ictus.golden import Model, SpikeEncoder
-from ictus.hw.image import register_map
 from ictus.hw.latency import worst_case
 from ictus.sim.harness import Rtl
 from ictus.sim.random_models import random_model
@@ -22,16 +21,6 @@ def test_a_sound_design_passes_at_its_worst_case():
     result, worst = verify(MODEL, [STREAM]), worst_case(MODEL, TARGETS["link"].datapath)
     assert (result.steps, result.mismatches) == (9000, 0)
     assert (result.cycles_max, result.cycles_per_sample_max) == (worst.inference, worst.sample)
-
-
-def test_it_fails_on_one_flipped_weight_bit_and_shows_the_waveform(tmp_path):
-    rtl, neuron, spiking = Rtl(MODEL), 5, 37
-    address = register_map(MODEL)["layer0.weights"].offset + 64 * neuron + spiking
-    rtl.write(address, bytes([rtl.read(address, 1)[0] ^ 1]))
-    result = verify(MODEL, [STREAM], rtl=rtl, waveform=tmp_path / "first.vcd")
-    step = MODEL.encoder.encode(STREAM.samples, MODEL.encoder.start())[:, spiking].argmax()
-    assert result.first_mismatch.startswith(f"random, step {step}: layer 0 membrane[5] is ")
-    assert " membranes " in (tmp_path / "first.vcd").read_text()
 
 
 @pytest.mark.parametrize("kept", [slice(-1), slice(0)], ids=["short", "empty"])

@@ -10,7 +10,8 @@ from ictus.cli.hardware import PORT_HELP, TargetName, WireOptions
 from ictus.cli.inputs import ModelArgument, ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, percent, print_json, print_synthetic, print_table
-from ictus.errors import InputError
+from ictus.errors import InputError, ToolError, warn
+from ictus.targets import TARGETS
 
 
 def command(
@@ -32,16 +33,18 @@ def command(
         list[TargetName] | None,
         option(
             "--target",
-            "Estimate this target's power. Default: link, fast, and slow if it keeps up.",
+            "Estimate this target's power. Default: link, fast, and slow if it keeps up. "
+            "The activity is that of the first.",
         ),
     ] = None,
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
-    """Count spikes and active quartets, and estimate power."""
+    """Count spikes, active quartets and the RTL's activity, and estimate power."""
     from ictus.boards.driver import BoardEngine
     from ictus.run.feed import Streams
     from ictus.run.sparsity import count_activity, sparsity_json
+    from ictus.sim.activity import activity_json, keeping_start
     from ictus.sim.energy import FORMULA, SOURCES, estimate_targets
     from ictus.sim.engines import connect
 
@@ -49,21 +52,29 @@ def command(
     streams = Streams(detector, recordings or (), reading.settings())
     if not recordings and not port:
         raise InputError("name a recording, or a board with --port")
+    first, start = TARGETS[target[0] if target else "link"], list[Any]()
     with connect(port, detector, wire.link, wire.baud) if port else nullcontext() as board:
         if board:
             (board.load if recordings else board.attach)(detector)
         engine = BoardEngine(board) if board else None
-        counters, operations = count_activity(detector, streams, engine)
+        passing = keeping_start(detector, first.datapath, streams, start)
+        counters, operations = count_activity(detector, passing, engine)
         if board and not recordings:
             counters = board.counters()
 
-    energy, too_slow = estimate_targets(detector, target)
+    try:
+        activity = activity_json(detector, first.datapath, start) if start else None
+    except ToolError as error:
+        warn(f"no activity is counted, and the power is that of the slowest step: {error}")
+        activity, start = None, []
+    energy, too_slow = estimate_targets(detector, target, start)
     result = {
         "counted_by": "board" if port else "golden model",
         "steps": counters.steps,
         **sparsity_json(counters),
         "activation_sparsity": counters.activation_sparsity(),
         "effective_synaptic_operations": operations / counters.steps if recordings else None,
+        "activity": activity and {"target": first.name, **activity},
         "skipped": [file.to_json() for file in streams.skipped],
         "too_slow": too_slow,
         "synthetic": streams.synthetic,
@@ -72,10 +83,38 @@ def command(
         print_json({**result, "energy": {name: e.to_json() for name, e in energy.items()}})
         return
     _show(result)
+    if detector.encoder.rows_per_channel:
+        print("A level encoder fixes the first layer's sparsity, so only later layers can gain.")
+    if activity:
+        _show_activity(result["activity"])
     print_synthetic(streams.synthetic)
     reasons = [(name, f"none: {reason}") for name, reason in too_slow.items()]
     print_table([*energy.items(), *reasons], title="\nEstimated core power, not measured")
     print(f"{FORMULA}\n{SOURCES}")
+
+
+def _show_activity(activity: dict[str, Any]) -> None:
+    sides = [activity, *filter(None, [activity["unskipped"]])]
+    kinds = ("reads", "writes", "toggles")
+
+    def row(name: str, figures: list[list[float]]) -> list[str]:
+        return [
+            name,
+            *(f"{x:.1f}" + "".join(f" ({y:.1f})" for y in other) for x, *other in figures),
+        ]
+
+    rows = [
+        row(name, [[x["blocks"][name][kind] for x in sides] for kind in kinds])
+        for name in activity["blocks"]
+    ]
+    rows.append(row("all", [[x[f"{kind}_per_step"] for x in sides] for kind in kinds]))
+    _, cycles = row("", [[x["cycles_per_step"] for x in sides]])
+    title = f"\nA mean step of the first {activity['steps']}, in the {activity['target']} RTL"
+    print_table(rows, ("block", "memory reads", "writes", "toggles"), title)
+    print(
+        f"It takes {cycles} cycles." + " In brackets: with no quartet skipped." * (len(sides) > 1)
+    )
+    print("Toggles are the bits that change in registers and at memories: a relative measure.")
 
 
 def _show(result: dict[str, Any]) -> None:

@@ -36,7 +36,8 @@ def command(
         option("--bitstream DIR", "Run the very file that `ictus build` wrote, from its pins."),
     ] = None,
     waveform: Annotated[
-        Path | None, option("--waveform FILE", "Write the steps up to the first mismatch as VCD.")
+        Path | None,
+        option("--waveform FILE", "Write the steps up to the first mismatch, for GTKWave."),
     ] = None,
     reading: ReadOptions,
     json: JsonFlag = False,
@@ -82,4 +83,5 @@ def command(
             print(f"{len(result.breaches)} breach(es) of a rule:", *result.breaches, sep="\n  ")
         print_synthetic(synthetic)
     if result.mismatches:
-        raise CheckFailed(f"the hardware differs from the golden model: {result.first_mismatch}")
+        lines = filter(None, (result.first_mismatch, result.explanation))
+        raise CheckFailed("the hardware differs from the golden model: " + "\n".join(lines))
