@@ -60,6 +60,7 @@ nav:
       - reference-models.md
   - Hardware:
       - architecture.md
+      - co-design.md
       - arithmetic.md
       - model-format.md
       - networks.md

@@ -1,8 +1,12 @@
 """An encoder from outside the product, written as CONTRIBUTING.md says, and nothing else."""
 
+import os
+import re
 import shutil
 import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated
 
 import numpy as np
@@ -97,3 +101,34 @@ def test_a_kind_that_is_taken_or_too_long_for_a_board_is_refused():
     for kind in ("slope", "thirteen_long"):
         with pytest.raises(InputError, match=kind):
             register(type("Other", (), {"kind": kind}))
+
+
+@pytest.mark.slow
+def test_the_walk_through_of_another_neuron_on_a_copy_with_narrower_membranes(tmp_path):
+    root, copy = Path(__file__).parents[1], tmp_path / "ictus"
+    shutil.copytree(root / "ictus", copy)
+    for folder in ("golden", "quant", "hw", "firmware", "boards", "sim"):
+        shutil.copytree(root / folder, copy / folder)
+    recording = min(write_patient(tmp_path, records=1, duration_s=120).glob("*.edf"))
+    model = root / "tests/compat/83b4bbe/paper.json"
+
+    def edit(file, old, new):
+        text = (copy / file).read_text()
+        assert text.count(old) == 1
+        (copy / file).write_text(text.replace(old, new))
+
+    def verify_copy():
+        command = [sys.executable, "-m", "ictus", "verify", model, recording]
+        environment = os.environ | {"PYTHONPATH": str(tmp_path)}
+        return subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
+
+    edits = re.findall(r"--- (\S+)\n +-(.*)\n +\+(.*)", (root / "CONTRIBUTING.md").read_text())
+    assert len(edits) == 3
+    edit("golden/widths.py", "MEMBRANE_BITS = 16", "MEMBRANE_BITS = 12")
+    edit(*edits[0])
+    assert re.findall(r"^(.*?)  .*differs", verify_copy().stderr, re.M)[0] == "after the leak"
+    for change in edits[1:]:
+        edit(*change)
+    assert " 0 mismatches in 30720 steps" in verify_copy().stdout
