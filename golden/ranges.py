@@ -25,8 +25,8 @@ def layer_widths(layer: Layer, reset: Reset, encoder: Encoder | None = None) -> 
     least, most = encoder.sum_limits(weights) if encoder else sum_limits(weights)
     currents = int((least + bias).min()), int((most + bias).max())
     decay, threshold = (int(layer.each(name)[0]) for name in ("decay", "threshold"))
-    neuron = decay, threshold, layer.reset_within(reset)
-    enough = (n for n in range(2, MEMBRANE_BITS + 1) if _never_leaves(n, *currents, *neuron))
+    neuron = (*currents, decay, threshold, layer.reset_within(reset))
+    enough = (bits for bits in range(2, MEMBRANE_BITS + 1) if _never_leaves(bits, *neuron))
     return LayerWidths(
         weight_bits=_signed_bits(weights, bias),
         sum_bits=_signed_bits(least, most),

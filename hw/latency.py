@@ -1,6 +1,7 @@
 """The most cycles that a step can take, found by simulating the worst step."""
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from itertools import count
 from typing import Any
 
@@ -28,6 +29,7 @@ class Latency:
     """From a step's first input quartet to its output spike, with all of them waiting."""
 
 
+@lru_cache(maxsize=8)
 def worst_case(model: Model, datapath: Datapath) -> Latency:
     """From rest. It holds for any weights and samples, since only spikes cost time."""
     recurrent = any(layer.recurrent is not None for layer in model.layers)

@@ -163,10 +163,8 @@ def _shrunk(layer: Layer, model: Model, number: int, room: widths.LayerWidths) -
         values = {name: np.trunc(scale * getattr(layer, name)) for name in ("weights", "threshold")}
         values |= {"threshold": np.clip(values["threshold"], 1, top), "decay": own.each("decay")}
         shrunk = layer.with_values(**values, bias=np.trunc(scale * layer.bias_or_zeros))
-        if (
-            room.joined(layer_widths(shrunk, model.reset, None if number else model.encoder))
-            == room
-        ):
+        needed = layer_widths(shrunk, model.reset, None if number else model.encoder)
+        if room.joined(needed) == room:
             return shrunk
     return own
 
@@ -177,7 +175,7 @@ def _extreme(model: Model, datapath: Datapath) -> Model:
     A window that is loaded becomes a short and odd one.
     """
     rng, growing = np.random.default_rng(0), [widths.DECAY_ONE * 3 // 2, widths.DECAY_MAX, 1365]
-    values = []
+    values, top = [], widths.MEMBRANE_MAX
     for inputs, neurons in pairwise(model.sizes):
         weights = rng.integers(widths.WEIGHT_MIN, widths.WEIGHT_MAX + 1, (neurons, inputs))
         values.append(
@@ -185,11 +183,7 @@ def _extreme(model: Model, datapath: Datapath) -> Model:
                 **dict.fromkeys(("weights", "recurrent"), weights),
                 **dict.fromkeys(("decay", "current_decay"), growing),
                 "bias": [widths.WEIGHT_MAX, widths.WEIGHT_MIN],
-                "threshold": [
-                    widths.MEMBRANE_MAX - 7,
-                    widths.MEMBRANE_MIN + 9,
-                    widths.MEMBRANE_MAX * 2 // 3 + 1,
-                ],
+                "threshold": [top - 7, widths.MEMBRANE_MIN + 9, top * 2 // 3 + 1],
                 "start": [widths.MEMBRANE_MIN, widths.MEMBRANE_MAX, -1],
                 "shift": widths.MAX_SHIFT,
             }

@@ -15,7 +15,8 @@ from ictus.progress import progress
 from ictus.run.check import Comparison, check
 from ictus.run.engine import Engine
 from ictus.sim.harness import Rtl
-from ictus.sim.mismatch import SHOWN_STEPS, Replay
+from ictus.sim.mismatch import differing_neuron, explain
+from ictus.sim.replay import SHOWN_STEPS, Replay
 from ictus.targets import Target, find_target
 
 
@@ -121,26 +122,23 @@ def verify_engines(
     datapath: Datapath,
     waveform: Path | None = None,
 ) -> Verification:
-    result, shown, rtl = Verification(), None, engines[0]
+    result, shown, neuron = Verification(), None, None
     for stream in streams:
         with progress(f"Verifying {stream.name}", len(stream.samples) * len(engines)) as advance:
             found = [check(model, engine, stream.pieces(), advance) for engine in engines]
         worst = max(found, key=lambda comparison: comparison.mismatches)
         if stream.steps and (shown is None or (worst.first and not result.mismatches)):
-            first = found[0].first or worst.first
-            shown = (
-                first,
-                stream.first(first.step + 1 if first else SHOWN_STEPS).pieces()[-1].copy(),
-            )
+            until = worst.first.step + 1 if worst.first else SHOWN_STEPS
+            shown, neuron = stream.first(until).pieces()[-1].copy(), differing_neuron(worst.first)
         result.records.append((stream.name, worst))
-    if isinstance(rtl, Rtl):
+    if isinstance(rtl := engines[0], Rtl):
         result.cycles_max, result.cycles_per_sample_max = rtl.cycles_max, rtl.cycles_per_sample_max
         result.cycles_per_sample_mean = round(rtl.cycles / max(result.steps, 1), 1)
-        if shown and (shown[0] or waveform):
-            replay = Replay(rtl, shown[1])
-            result.explanation = shown[0] and replay.explain(shown[0])
+        if shown is not None and (neuron or waveform):
+            replay = Replay(rtl, shown)
+            result.explanation = explain(replay, *neuron) if neuron else None
             if waveform:
-                replay.write_waveform(waveform, shown[0])
+                replay.write_waveform(waveform, neuron[0] if neuron else 0)
         return result
     # The pins of a netlist do not show these; it has the RTL's registers and so its timing.
     latency = worst_case(model, datapath)

@@ -1,6 +1,8 @@
 """`ictus sparsity`."""
 
 from contextlib import nullcontext
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -94,26 +96,18 @@ def command(
 
 
 def _show_activity(activity: dict[str, Any]) -> None:
-    sides = [activity, *filter(None, [activity["unskipped"]])]
-    kinds = ("reads", "writes", "toggles")
+    unskipped, kinds = activity["unskipped"], ("reads", "writes", "toggles")
 
-    def row(name: str, figures: list[list[float]]) -> list[str]:
-        return [
-            name,
-            *(f"{x:.1f}" + "".join(f" ({y:.1f})" for y in other) for x, *other in figures),
-        ]
+    def figure(*keys: str) -> str:
+        own, other = (side and reduce(getitem, keys, side) for side in (activity, unskipped))
+        return f"{own:.1f} ({other:.1f})" if unskipped else f"{own:.1f}"
 
-    rows = [
-        row(name, [[x["blocks"][name][kind] for x in sides] for kind in kinds])
-        for name in activity["blocks"]
-    ]
-    rows.append(row("all", [[x[f"{kind}_per_step"] for x in sides] for kind in kinds]))
-    _, cycles = row("", [[x["cycles_per_step"] for x in sides]])
+    rows = [[name, *(figure("blocks", name, x) for x in kinds)] for name in activity["blocks"]]
+    rows.append(["all", *(figure(f"{kind}_per_step") for kind in kinds)])
     title = f"\nA mean step of the first {activity['steps']}, in the {activity['target']} RTL"
     print_table(rows, ("block", "memory reads", "writes", "toggles"), title)
-    print(
-        f"It takes {cycles} cycles." + " In brackets: with no quartet skipped." * (len(sides) > 1)
-    )
+    brackets = " In brackets: with no quartet skipped." if unskipped else ""
+    print(f"It takes {figure('cycles_per_step')} cycles.{brackets}")
     print("Toggles are the bits that change in registers and at memories: a relative measure.")
 
 
