@@ -4,21 +4,23 @@ import json
 import re
 import shutil
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 from ictus import tools
-from ictus.boards.capacity import advice, lack_of_room, narrowed
+from ictus.boards.capacity import advice, lack_of_room, with_fewer_cores
 from ictus.boards.designs import Design
-from ictus.boards.pins import find_board
+from ictus.boards.pcf import read_pin_file
+from ictus.boards.pins import CUSTOM, Pin, find_board
 from ictus.boards.programming import BITSTREAM_FILE
 from ictus.boards.shell import SYSTEM, Shell
 from ictus.boards.synthesis import synthesize
 from ictus.cache import cached
 from ictus.errors import CheckFailed, warn
 from ictus.golden import Model
+from ictus.golden.widths import Widths
 from ictus.hw.link.protocol import DEFAULT_BAUD
 from ictus.progress import progress
 from ictus.targets import Target, find_target
@@ -44,7 +46,7 @@ class Build:
     bitstream: Path
     """The file to flash. It lies in the cache."""
     board: str
-    """The board that it is for."""
+    """The board that it is for, or `custom` if a pin file gave the pins."""
     target: str
     """The target that was built."""
     cores: int
@@ -69,10 +71,13 @@ class Build:
     """Steps in which the synthesized netlist was simulated, and equalled the golden model."""
     baud: int = DEFAULT_BAUD
     """That of its UART, if it has one."""
+    widths: Widths = ()
+    """If it is narrow, each layer's `weight_bits`, `sum_bits`, `membrane_bits` and `decay`."""
 
     def to_json(self) -> dict[str, Any]:
         """The fields, ready for JSON."""
-        return {**asdict(self), "bitstream": str(self.bitstream)}
+        widths = [layer._asdict() for layer in self.widths]
+        return {**asdict(self), "bitstream": str(self.bitstream), "widths": widths}
 
 
 def build(
@@ -82,6 +87,8 @@ def build(
     *,
     cores: int | None = None,
     baud: int = DEFAULT_BAUD,
+    pins: Path | str | None = None,
+    narrow: bool = False,
 ) -> Build:
     """Synthesize, check, place and route a model.
 
@@ -91,20 +98,27 @@ def build(
         target: `link`, `fast`, `soc` or `slow`.
         cores: Neurons of a layer that add up their weights at once. None: the target's number.
         baud: Of the UART. `slow` has none, and with 0 neither has `soc`.
+        pins: A PCF file that names signals as `Build.pins` does. It takes the place of `board`.
+        narrow: Size the layers to this model. The board then refuses a model that needs more.
 
     Raises:
+        InputError: A pin is missing, unknown, doubled or impossible.
         CheckFailed: The network does not fit, the netlist is wrong, or timing is missed.
     """
-    record = find_target(target, cores)
+    record = wanted = find_target(target, cores, [model] * narrow)
+    if pins is None:
+        signals = find_board(board).signals(reads_flash=record.firmware)
+    else:
+        board, signals = CUSTOM.name, read_pin_file(Path(pins), record, baud)
     while True:
         try:
-            built = _build(model, board, record, baud)
+            built = _build(model, board, signals, record, baud)
             break
         except DoesNotFit:
-            if cores is not None or not (narrow := narrowed(model, record)):
+            if cores is not None or not (fewer := with_fewer_cores(model, record)):
                 raise
-            record = narrow
-    if record != find_target(target, cores):
+            record = fewer
+    if record != wanted:
         warn(f"the network fits only with {'two cores' if built.cores > 1 else 'one core'} a layer")
     return built
 
@@ -112,21 +126,20 @@ def build(
 def count_resources(model: Model, target: Target) -> dict[str, int]:
     """The cells of each kind after packing, whether or not they fit."""
     design = target.make_design(model, DEFAULT_BAUD)
-    usage = _usage(_pack(design, shell_for(design, "icebreaker")))
-    return {name: amount["used"] for name, amount in usage.items()}
+    shell = shell_for(design, find_board("icebreaker").signals())
+    return {name: amount["used"] for name, amount in _usage(_pack(design, shell)).items()}
 
 
-def _build(model: Model, board: str, target: Target, baud: int) -> Build:
-    find_board(board)
+def _build(model: Model, board: str, pins: Mapping[str, Pin], target: Target, baud: int) -> Build:
     if reason := lack_of_room(model, target):
         raise _does_not_fit(reason, model, target)
     design = target.make_design(model, baud)
-    shell = shell_for(design, board)
+    shell = shell_for(design, pins)
     packed = _pack(design, shell)
     usage = _usage(packed)
-    over = [f"{n['used']} {name} of {n['available']}" for name, n in usage.items() if _over(n)]
-    if over:
-        raise _does_not_fit(f"it needs {' and '.join(over)}", model, target)
+    if over := {name: n for name, n in usage.items() if n["used"] > n["available"]}:
+        needs = (f"{n['used']} {name} of {n['available']}" for name, n in over.items())
+        raise _does_not_fit(f"it needs {' and '.join(needs)}", model, target)
     netlist_steps = target.check_netlist(model, baud)
     clock_mhz = target.clock.fastest_hz / 1e6
     timing_mhz = max(clock_mhz, target.clock.routed_hz / 1e6)
@@ -148,6 +161,7 @@ def _build(model: Model, board: str, target: Target, baud: int) -> Build:
         pins=shell.wiring,
         netlist_steps=netlist_steps,
         baud=baud,
+        widths=target.datapath.widths,
     )
 
 
@@ -155,12 +169,8 @@ def _does_not_fit(reason: str, model: Model, target: Target) -> DoesNotFit:
     return DoesNotFit(f"the network does not fit the iCE40UP5K: {reason}; {advice(model, target)}")
 
 
-def _over(amount: dict[str, int]) -> bool:
-    return amount["used"] > amount["available"]
-
-
-def shell_for(design: Design, board: str) -> Shell:
-    shell = Shell(find_board(board), design.system)
+def shell_for(design: Design, pins: Mapping[str, Pin]) -> Shell:
+    shell = Shell(pins, design.system)
     design.connect(shell)
     return shell
 

@@ -41,15 +41,15 @@ def estimate(model: Model) -> list[Fit]:
 
 def estimate_for(model: Model, target: Target) -> Fit:
     reason = lack_of_room(model, target)
-    if reason and (narrow := narrowed(model, target)):
-        return estimate_for(model, narrow)
+    if reason and (fewer := with_fewer_cores(model, target)):
+        return estimate_for(model, fewer)
     placement = place(model, target.datapath)
     memory = "SPRAM" if placement.spram else "block RAM"
     reason = reason or _lack_of_time(model, target)
     return Fit(target.name, reason is None, memory, placement.block_rams, reason)
 
 
-def narrowed(model: Model, target: Target) -> Target | None:
+def with_fewer_cores(model: Model, target: Target) -> Target | None:
     """The same with two cores a layer, or then one, if the target allows that."""
     if (
         not target.may_drop_cores

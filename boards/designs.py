@@ -79,7 +79,10 @@ def uart_divisor(clock_hz: int, baud: int) -> int:
 def link_design(model: Model, target: Target, baud: int) -> Design:
     def connect(shell: Shell) -> None:
         shell.m.d.comb += shell.ports["clk"].eq(shell.crystal(doubled=target.clock.hz > CRYSTAL_HZ))
-        _connect_link(shell)
+        _connect_spi_and_alarm(shell)
+        shell.outputs("spi_cipo")
+        shell.inputs("uart_rx")
+        shell.outputs("uart_tx")
 
     system = LinkSystem(model, target.datapath, uart_divisor(target.clock.hz, baud))
     blocks = (*detector_blocks(model, target.datapath), "link")
@@ -99,27 +102,15 @@ def slow_design(model: Model, target: Target, baud: int) -> Design:
 
 
 def _connect_spi_and_alarm(shell: Shell) -> None:
-    """The first four header pins are in the order of a Pmod SPI port."""
-    board = shell.board
-    for number, port in ((0, "spi_cs_n"), (1, "spi_copi"), (3, "spi_sck")):
-        shell.input(port, board.header_pin(number))
-    shell.output("alarm", board.header_pin(4))
+    shell.inputs("spi_cs_n", "spi_copi", "spi_sck")
+    shell.outputs("alarm")
     shell.leds(shell.ports["alarm"], shell.ports["clk"])
     # Where the UART shares the flash's pins, the flash must not listen to it.
-    shell.output("flash_cs_n", board.pin("spi_flash_1x", "cs"), Const(1))
-
-
-def _connect_link(shell: Shell) -> None:
-    _connect_spi_and_alarm(shell)
-    receive, transmit = shell.board.uart
-    shell.output("spi_cipo", shell.board.header_pin(2))
-    shell.input("uart_rx", receive)
-    shell.output("uart_tx", transmit)
+    shell.outputs("flash_cs_n", value=Const(1))
 
 
 def _connect_slow(shell: Shell) -> None:
     shell.m.d.comb += shell.ports["clk"].eq(shell.slow_oscillator())
     _connect_spi_and_alarm(shell)
-    for number, port in ((2, "step"), (5, "spike"), (6, "overrun")):
-        shell.output(port, shell.board.header_pin(number))
-    shell.input("clear_n", shell.board.header_pin(7))
+    shell.outputs("step", "spike", "overrun")
+    shell.inputs("clear_n")

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ictus import tools
-from ictus.boards.pins import find_board
+from ictus.boards.pins import CUSTOM, find_board
 from ictus.errors import InputError, ToolError, warn
 
 BITSTREAM_FILE = "ictus.bin"
@@ -136,7 +136,7 @@ def plan_programming(
     """`path` is a folder that `ictus build` wrote, or a bitstream."""
     path = path.absolute()  # so that no name can pass for an option
     built_for, writes = _read_build(path) if path.is_dir() else (None, [(0, path)])
-    if board and built_for and board != built_for:
+    if board and built_for not in (None, CUSTOM.name, board):
         raise InputError(f"{path} was built for {built_for}, and its pins would not suit {board}")
     pins = find_board(board or built_for or "icebreaker")
     with writes[0][1].open("rb") as file:
@@ -146,7 +146,7 @@ def plan_programming(
         raise InputError(f"{path} holds no flash image; only `--target soc` builds one")
 
     if programmer and programmer not in pins.programmers:
-        raise InputError(f"{pins.name} is programmed by {' or '.join(pins.programmers)}")
+        raise InputError(f"the {pins.name} board is programmed by {' or '.join(pins.programmers)}")
     installed = (name for name in pins.programmers if shutil.which(name, path=tools.search_path()))
     programmer = programmer or next(installed, None)
     if programmer is None:

@@ -1,14 +1,15 @@
 # amaranth: UnusedElaboratable=no
 """The thin top level that ties a system's ports to a board's pins and clocks."""
 
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 from amaranth import Cat, ClockDomain, Const, Instance, Module, Signal, Value
 from amaranth.lib import wiring
 
-from ictus.boards.pins import LED_DRIVER_PINS, PLL_PAD, BoardPins
-from ictus.hw.datapath import CRYSTAL_HZ, TICK_BITS
+from ictus.boards.pins import LED_DRIVER_PINS, LEDS, PLL_PAD, Pin
+from ictus.hw.datapath import TICK_BITS
 from ictus.hw.verilog import to_verilog
 
 SYSTEM = "system"
@@ -20,13 +21,19 @@ _DARK_BITS = 7  # the heartbeat is lit for one part in 2^7: 13 ms in every 1.6 s
 
 
 class Shell:
-    """The system is synthesized apart, so one netlist serves every board and can be simulated."""
+    """The system is synthesized apart, so one netlist serves every board and can be simulated.
 
-    def __init__(self, board: BoardPins, system: wiring.Component) -> None:
-        self.board = board
+    A signal without a pin is left open, or idle if it is an input.
+    """
+
+    def __init__(self, pins: Mapping[str, Pin], system: wiring.Component) -> None:
+        self._pins = pins
         self.m = Module()
         members = system.signature.members
-        self.ports = {name: Signal(port.shape, name=f"_{name}") for name, port in members.items()}
+        self.ports = {
+            name: Signal(port.shape, name=f"_{name}", init=port.init)
+            for name, port in members.items()
+        }
         """The system's ports, by name."""
         self.wiring: dict[str, str] = {}
         """The package pin of each signal."""
@@ -40,19 +47,23 @@ class Shell:
             ),
         )
 
-    def _pad(self, name: str, pin: str, options: str = "") -> Signal:
+    def _pad(self, name: str, options: str = "") -> Signal:
         self._pads.append(Signal(name=name))
-        self._constraints.append(f"set_io {options}{name} {pin}\n")
-        self.wiring[name] = pin
+        self.wiring[name] = self._pins[name].number
+        self._constraints.append(f"set_io {options}{name} {self.wiring[name]}\n")
         return self._pads[-1]
 
-    def input(self, port: str, pin: str, *, pull_up: bool = True) -> None:
+    def inputs(self, *ports: str, pull_up: bool = True) -> None:
         """Pulled up, so that a pin with nothing on it is idle."""
-        self.m.d.comb += self.ports[port].eq(self._pad(port, pin, "-pullup yes " * pull_up))
+        for port in filter(self._pins.__contains__, ports):
+            own = self._pins[port].pull_up
+            options = f"-pullup yes {own} " if own else "-pullup yes " * pull_up  # the last wins
+            self.m.d.comb += self.ports[port].eq(self._pad(port, options))
 
-    def output(self, name: str, pin: str, value: Value | None = None) -> None:
-        """Drive `pin` with `value`, by default the system's port of that name."""
-        self.m.d.comb += self._pad(name, pin).eq(self.ports[name] if value is None else value)
+    def outputs(self, *names: str, value: Value | None = None) -> None:
+        """Drive each with `value`, by default the system's port of that name."""
+        for name in filter(self._pins.__contains__, names):
+            self.m.d.comb += self._pad(name).eq(self.ports[name] if value is None else value)
 
     def leds(self, lit: Value, clock: Value, ticks: Value | None = None) -> None:
         """The red LED shows `lit`. The green one flashes briefly for as long as `clock` runs.
@@ -65,11 +76,13 @@ class Shell:
             ticks = Signal(TICK_BITS)
             self.m.d[self._domain("pace", self._slow_clock)] += ticks.eq(ticks + 1)
         self.m.d[self._domain("heart", clock)] += beat.eq(ticks[-_DARK_BITS:] == 0)
-        red, green = (self.board.pin(*led) for led in self.board.leds)
-        shown = {red: ("led_n", lit), green: ("heartbeat_n", beat)}
-        if red not in LED_DRIVER_PINS:
-            for pin, (name, on) in shown.items():
-                self.output(name, pin, ~on)
+        shown: dict[str, tuple[str, Value]] = {}
+        for name, on in zip(LEDS, (lit, beat), strict=True):
+            if name in self._pins and self._pins[name].number in LED_DRIVER_PINS:
+                shown[self._pins[name].number] = name, on
+            else:
+                self.outputs(name, value=~on)
+        if not shown:
             return
         connections: list[tuple[str, str, Any]] = []
         for number, pin in enumerate(LED_DRIVER_PINS):
@@ -77,7 +90,7 @@ class Shell:
             connections.append(("i", f"RGB{number}PWM", on))
             if name:
                 connections.append(("p", f"RGB{number}_CURRENT", "0b000001"))
-                connections.append(("o", f"RGB{number}", self._pad(name, pin)))
+                connections.append(("o", f"RGB{number}", self._pad(name)))
         self.m.submodules.led_driver = Instance(
             "SB_RGBA_DRV",
             ("p", "CURRENT_MODE", "0b1"),  # half steps, so that this is 2 mA
@@ -88,12 +101,11 @@ class Shell:
 
     def crystal(self, doubled: bool) -> Value:
         """The board's 12 MHz clock, or 24 MHz from it while the PLL is locked."""
-        pin = self.board.pin(f"clk{CRYSTAL_HZ // 10**6}")
-        crystal = self._pad("crystal", pin)
+        crystal = self._pad("crystal")
         if not doubled:
             return crystal
         fast, locked = Signal(name="pll_clk"), Signal(name="pll_locked")
-        own_pad = pin == PLL_PAD
+        own_pad = self.wiring["crystal"] == PLL_PAD
         # 12 MHz x 64 puts the VCO at 768 MHz, and 2^5 divides it down.
         settings: dict[str, Any] = {"p_DIVR": 0, "p_DIVF": 63, "p_DIVQ": 5, "p_FILTER_RANGE": 1}
         self.m.submodules.pll = Instance(

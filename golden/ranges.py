@@ -9,10 +9,10 @@ from ictus.golden.encoders.base import sum_limits
 from ictus.golden.layer import Layer, LayerReset, Reset
 from ictus.golden.model import Model
 from ictus.golden.neurons import Integers, leak
-from ictus.golden.widths import MEMBRANE_BITS, LayerWidths
+from ictus.golden.widths import MEMBRANE_BITS, LayerWidths, Widths
 
 
-def model_widths(model: Model) -> tuple[LayerWidths, ...]:
+def model_widths(model: Model) -> Widths:
     return tuple(
         layer_widths(layer, model.reset, None if n else model.encoder)
         for n, layer in enumerate(model.layers)
@@ -35,12 +35,12 @@ def layer_widths(layer: Layer, reset: Reset, encoder: Encoder | None = None) -> 
     )
 
 
-def widest(models: Sequence[Model]) -> tuple[LayerWidths, ...]:
+def widest(models: Sequence[Model]) -> Widths:
     """The narrowest that hold each of these models of one topology."""
     return tuple(map(LayerWidths.joined, *map(model_widths, models)))
 
 
-def lack_of_width(model: Model, built: Sequence[LayerWidths]) -> str | None:
+def lack_of_width(model: Model, built: Widths) -> str | None:
     """Why hardware of these widths cannot run the model, if it cannot. None at all are wide."""
     for number, (needed, has) in enumerate(
         zip(model_widths(model) if built else (), built, strict=True)

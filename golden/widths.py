@@ -69,6 +69,10 @@ class LayerWidths(NamedTuple):
         return f"{self.weight_bits}-bit weights, {self.sum_bits}-bit sums, {membranes} and {decay}"
 
 
+Widths = tuple[LayerWidths, ...]
+"""For each layer of narrow hardware. Wide hardware has none, and takes any model of its shape."""
+
+
 def quartets(inputs: int) -> int:
     """How many quartets hold this many inputs."""
     return -(-inputs // QUARTET)

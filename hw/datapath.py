@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 from ictus.errors import InputError
 
 if TYPE_CHECKING:  # importing the golden model would slow `ictus --help`
-    from ictus.golden.widths import LayerWidths
+    from ictus.golden.widths import Widths
 
 Access = Literal["fixed", "write", "read-write"]
 
@@ -34,8 +34,7 @@ class Datapath:
     """Block RAMs of the system around the detector. None: the link's, which vary with the model."""
     spared_rams: int = 0
     """Those of them that it does without if the weights leave it an SPRAM."""
-    widths: "tuple[LayerWidths, ...]" = ()
-    """For each layer of a narrow design. Without any, it takes every model of its topology."""
+    widths: "Widths" = ()
     skips: bool = True
     """Whether silent quartets are passed over. Only a comparison does without that."""
 

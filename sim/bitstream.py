@@ -12,8 +12,9 @@ from typing import Any, Self
 import numpy as np
 from amaranth.lib.wiring import In
 
-from ictus.boards.bitstream import shell_for
+from ictus.boards.pins import find_board
 from ictus.boards.programming import BITSTREAM_FILE, MODEL_FILE, REPORT_FILE
+from ictus.boards.transport import Transport
 from ictus.eeg import Stream
 from ictus.errors import CheckFailed, InputError
 from ictus.golden import Model, Trace, load_model
@@ -35,7 +36,6 @@ from ictus.sim.virtual import VirtualBoard
 from ictus.targets import Target, find_target
 
 _STEPS_BETWEEN_LOOKS = 16
-_PIN_AND_LED = 0b011
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ class Built:
     """A folder that `ictus build` wrote."""
 
     folder: Path
-    board: str
     target: Target
     baud: int
     pins: dict[str, str]
+    """Those of the board or the pin file. They, not the bitstream, say what is wired to what."""
     model: Model
 
     @classmethod
@@ -55,8 +55,8 @@ class Built:
         try:
             report = json.loads((folder / REPORT_FILE).read_bytes())
             target = find_target(report["target"], int(report["cores"]))
-            facts = str(report["board"]), target, int(report.get("baud", DEFAULT_BAUD))
-            pins = dict(report["pins"])
+            baud, pins = int(report.get("baud", DEFAULT_BAUD)), dict(report["pins"])
+            board = {} if report.get("pin_file") else find_board(report["board"]).signals()
         except (OSError, ValueError, KeyError, TypeError) as error:
             raise InputError(
                 f"{folder} has no readable {REPORT_FILE}; run `ictus build`"
@@ -66,31 +66,28 @@ class Built:
                 f"a {target.name} bitstream cannot be simulated, since it starts and stops an "
                 "oscillator inside the chip; `ictus verify --netlist` runs all but its shell"
             )
-        if model is None or (folder / MODEL_FILE).exists():
-            model = load_model(folder / MODEL_FILE)
-        return cls(folder, *facts, pins, model)
-
-    def simulate(self, harness: str) -> Simulation:
-        """The board's pin map, not the bitstream's, decides what each pin is wired to."""
-        design = self.target.make_design(self.model, self.baud)
-        wiring = shell_for(design, self.board).wiring
-        if wrong := [name for name in wiring if self.pins.get(name, wiring[name]) != wiring[name]]:
+        if wrong := [name for name in pins if name in board and pins[name] != board[name].number]:
             raise CheckFailed(
                 f"{REPORT_FILE} has {' and '.join(wrong)} on other pins than the board"
             )
+        if model is None or (folder / MODEL_FILE).exists():
+            model = load_model(folder / MODEL_FILE)
+        narrow = [model] if report.get("widths") else []
+        return cls(folder, find_target(target, target.datapath.cores, narrow), baud, pins, model)
+
+    def simulate(self, harness: str) -> Simulation:
+        design = self.target.make_design(self.model, self.baud)
         chip = unpack(self.folder / BITSTREAM_FILE)
         if ("SB_PLL40" in chip.body) != (self.target.clock.hz > CRYSTAL_HZ):
             raise CheckFailed(f"{BITSTREAM_FILE} does not have the clock of {self.target.name}")
 
         def level(name: str) -> str:
-            return f"pin_{wiring[name]}" if wiring[name] in chip.outputs else "1'b1"
+            return f"pin_{self.pins[name]}" if self.pins.get(name) in chip.outputs else "1'b1"
 
         ports = dict(design.system.signature.members)
         inputs = [name for name, port in ports.items() if port.flow == In]
-        pins = wiring | {"clk": wiring.get("crystal", "")}
-        lines = [
-            f"assign pin_{pins[name]} = {name};" for name in inputs if pins[name] in chip.inputs
-        ]
+        pins = self.pins | {"clk": self.pins.get("crystal", "")}
+        lines = [f"assign pin_{pins[x]} = {x};" for x in inputs if pins.get(x) in chip.inputs]
         outputs = {name: level(name) for name in ports if name not in inputs}
         if self.target.host_link:  # its harness can look at two more pins beside the alarm's
             outputs["alarm"] = f"{{!{level('flash_cs_n')}, !{level('led_n')}, {level('alarm')}}}"
@@ -104,18 +101,31 @@ class Built:
 
 
 class _FlashedBoard(VirtualBoard):
+    """With only one of the UART and SPI, that one carries what is meant for either."""
+
     def __init__(self, built: Built) -> None:
-        self._built, target = built, built.target
-        super().__init__(built.model, target.name, cores=target.datapath.cores, baud=built.baud)
+        self.built = built
+        self._spi = super().transport("spi")
+        super().__init__(built.model, built.target, baud=built.baud)
 
     def _simulate(self, model: Model, target: Target, **options: Any) -> Simulation:
-        return self._built.simulate("link.cpp")
+        return self.built.simulate("link.cpp")
+
+    def transport(self, link: str) -> Transport:
+        return super().transport(link if "spi_sck" in self.built.pins else "uart")
+
+    def send(self, content: bytes) -> None:
+        (super() if "uart_rx" in self.built.pins else self._spi).send(content)
+
+    def receive(self, timeout_s: float) -> bytes:
+        return (super() if "uart_rx" in self.built.pins else self._spi).receive(timeout_s)
 
 
 class _LinkBitstream(LinkNetlist):
     """Only the pins can be seen: each step's result, and now and then the alarm's pin and LED."""
 
     sight: Sight = "results"
+    _virtual: _FlashedBoard
 
     def _observe(self, samples: Samples) -> Signals:
         cuts = range(_STEPS_BETWEEN_LOOKS, len(samples), _STEPS_BETWEEN_LOOKS)
@@ -125,9 +135,31 @@ class _LinkBitstream(LinkNetlist):
 
     def _run_and_look(self, samples: Samples) -> Trace:
         trace = self._board.run(samples)
-        if self._virtual.simulation.call("alarm_pin") != (_PIN_AND_LED if trace.alarm[-1] else 0):
-            raise CheckFailed("the alarm's pin, its LED or the flash's select is wrong")
+        lit = bool(trace.alarm[-1])
+        shown = self._virtual.simulation.call("alarm_pin")
+        for bit, (name, level) in enumerate({"alarm": lit, "led_n": lit, "flash_cs_n": 0}.items()):
+            if name in self._virtual.built.pins and shown >> bit & 1 != level:
+                raise CheckFailed("the alarm's pin, its LED or the flash's select is wrong")
         return trace
+
+
+class _SlowBitstream(SlowBoard):
+    def __init__(self, built: Built) -> None:
+        if "step" not in built.pins:
+            raise InputError(
+                f"{built.folder} has no pin for step, which marks each result; add one"
+            )
+        self._built = built
+        super().__init__(built.model, built.target, simulation=built.simulate("slow.cpp"))
+
+    def reset(self) -> None:
+        if "clear_n" not in self._built.pins:  # only a new power-up resets it
+            _SlowBitstream.__init__(self, self._built)
+        super().reset()
+
+    def run(self, *arguments: Any, **options: Any) -> Signals:
+        seen = super().run(*arguments, **options)
+        return {name: x for name, x in seen.items() if name.split()[0] in self._built.pins}
 
 
 def verify_bitstream(
@@ -143,7 +175,7 @@ def verify_bitstream(
         if model_digest(model) != model_digest(built.model):
             engine.load(model)
     elif model_digest(model) == model_digest(built.model):
-        engine = SlowBoard(model, target, simulation=built.simulate("slow.cpp"))
+        engine = _SlowBitstream(built)
     else:
         raise InputError(f"{built.folder} has another model fixed in it; build it again")
     if streams is not None:

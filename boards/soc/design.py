@@ -37,7 +37,10 @@ def soc_design(model: Model, target: Target, baud: int = BAUD) -> Design:
     if message_s(model, baud) * max(model.sample_rate_hz, USUAL_RATE_HZ) > 1:
         raise InputError(f"at {baud} baud a message outlasts a sample; use a higher --baud")
     boots = not place(model, target.datapath).spram  # weights in SPRAM take all four
-    cpu = Cpu((boot_rom if boots else loaded_ram)(topology_word(model)), boots=boots)
+    cpu = Cpu(
+        (boot_rom if boots else loaded_ram)(topology_word(model, target.datapath.widths)),
+        boots=boots,
+    )
     system = SocSystem(blank_model(model), target.datapath, cpu, divisor)
     blocks = (*detector_blocks(model, target.datapath), *BLOCKS)
     appendix = (PROGRAM_OFFSET, flashed_program()) if boots else (0, b"")
@@ -57,7 +60,7 @@ def verilog_sources() -> dict[str, str]:
 
 
 def _connect(shell: Shell, *, crystal: bool) -> None:
-    ports, board = shell.ports, shell.board
+    ports = shell.ports
     halvings = (_FAST_OSCILLATOR_HZ // SOC_AWAKE_HZ).bit_length() - 1
     shell.m.submodules.hfosc = Instance(
         "SB_HFOSC",
@@ -70,22 +73,12 @@ def _connect(shell: Shell, *, crystal: bool) -> None:
     if crystal:
         shell.m.d.comb += ports["crystal"].eq(shell.crystal(doubled=False))
 
-    for port, signal in (("flash_cs_n", "cs"), ("flash_sck", "clk"), ("flash_copi", "copi")):
-        shell.output(port, board.pin("spi_flash_1x", signal))
-    shell.input("flash_cipo", board.pin("spi_flash_1x", "cipo"))
-
-    outputs = {0: "sensor_cs_n", 1: "sensor_copi", 3: "sensor_sck", 4: "alarm", 6: "fault"}
-    for number, port in outputs.items():
-        shell.output(port, board.header_pin(number))
+    shell.outputs("flash_cs_n", "flash_sck", "flash_copi")
+    shell.inputs("flash_cipo")
+    shell.outputs("sensor_cs_n", "sensor_copi", "sensor_sck", "alarm", "fault")
     # The sensor drives this all day, and a pull-up would draw current for each 0.
-    shell.input("sensor_cipo", board.header_pin(2), pull_up=False)
-    shell.input("sensor_drdy_n", board.header_pin(5))
+    shell.inputs("sensor_cipo", pull_up=False)
+    shell.inputs("sensor_drdy_n")
     shell.leds(ports["led"], ports["slow_clk"], ports["uptime"])
-
-    if board.uart_on_flash_pins:
-        shell.output("uart_tx", board.header_pin(7))
-    else:
-        shell.output("uart_tx", board.uart[1])
-        # The board that shares those pins also leaves these two unwired.
-        for signal in ("wp", "hold"):
-            shell.output(f"flash_{signal}_n", board.pin("spi_flash_1x", signal), Const(1))
+    shell.outputs("uart_tx")
+    shell.outputs("flash_wp_n", "flash_hold_n", value=Const(1))

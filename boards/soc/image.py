@@ -9,13 +9,14 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus.boards.pins import find_board
 from ictus.boards.soc.sensor import SensorSetup, cautions
 from ictus.eeg.stream import Stream
 from ictus.errors import InputError, warn
 from ictus.golden import Model
 from ictus.golden.detector import check_samples
 from ictus.golden.frontend import GAIN_ONE
-from ictus.golden.widths import CODE_BITS, SAMPLE_BITS
+from ictus.golden.widths import CODE_BITS, SAMPLE_BITS, Widths
 from ictus.hw.datapath import SLOW_HZ, SOC
 from ictus.hw.encoders import slot_class, step_words
 from ictus.hw.image import IDENTITY_BYTES, model_digest, model_image
@@ -23,8 +24,6 @@ from ictus.hw.soc import interface
 from ictus.hw.soc.chip import topology_word
 from ictus.hw.soc.interface import ImageHeader
 from ictus.hw.soc.sensors import ADS1299, SENSORS, Sensor
-
-FLASH_BYTES = {"icebreaker": 16 << 20, "upduino-v3": 4 << 20, "icesugar": 8 << 20}
 
 _WORD_BYTES = CODE_BITS // 8
 _REPLAY_GAIN = GAIN_ONE >> CODE_BITS - SAMPLE_BITS
@@ -41,12 +40,16 @@ def flash_image(
     *,
     board: str = "icebreaker",
     sensor: Sensor = ADS1299,
+    widths: Widths = (),
 ) -> bytes:
-    """What goes at `IMAGE_OFFSET`. Without `replay`, the samples come from `sensor`."""
+    """What goes at `IMAGE_OFFSET`. Without `replay`, the samples come from `sensor`.
+
+    It boots only on a bitstream of these `widths`, so that a narrow one gets no model too wide.
+    """
     if replay is None:
         for caution in cautions(model, sensor):
             warn(caution)
-        return sensor_image(model, sensor)
+        return sensor_image(model, sensor, widths)
     check_stream(model, replay)
     pieces = [piece for piece in replay.pieces() if len(piece)]
     if not pieces:
@@ -55,9 +58,9 @@ def flash_image(
     if len(replay.samples) > room:
         raise InputError(
             f"{replay.name} lasts {len(replay.samples) / replay.rate_hz:.0f} s, and the flash of "
-            f"the {board} has room for {room // replay.rate_hz:.0f} s; replay a shorter recording"
+            f"the {board} board has room for {room // replay.rate_hz:.0f} s; replay a shorter one"
         )
-    return replay_image(model, pieces)
+    return replay_image(model, pieces, widths)
 
 
 def image_tag(model: Model) -> int:
@@ -79,17 +82,16 @@ def check_stream(model: Model, stream: Stream) -> None:
 
 def replay_room(model: Model, board: str = "icebreaker") -> int:
     """How many frames fit in a board's flash. The end of a piece counts as one."""
-    if board not in FLASH_BYTES:
-        raise InputError(f"unknown board {board!r}; choose from {', '.join(FLASH_BYTES)}")
-    free = FLASH_BYTES[board] - interface.IMAGE_OFFSET - len(_front(model))
+    free = find_board(board).flash_bytes - interface.IMAGE_OFFSET - len(_front(model, ()))
     return free // (_WORD_BYTES * (1 + step_words(model)))
 
 
-def sensor_image(model: Model, sensor: Sensor = ADS1299) -> bytes:
+def sensor_image(model: Model, sensor: Sensor = ADS1299, widths: Widths = ()) -> bytes:
     setup = SensorSetup.of(model, sensor)
     period = SLOW_HZ / model.sample_rate_hz
     return _front(
         model,
+        widths,
         data_rate=setup.data_rate,
         gain=setup.gain,
         timer_ticks=round(_LOST_AFTER_PERIODS * period),
@@ -111,9 +113,11 @@ def replay_ticks(model: Model) -> int:
     return ticks
 
 
-def replay_image(model: Model, pieces: Sequence[NDArray[np.int16]]) -> bytes:
+def replay_image(model: Model, pieces: Sequence[NDArray[np.int16]], widths: Widths = ()) -> bytes:
     """The detector restarts at each piece."""
-    front = _front(model, segments=len(pieces), gain=_REPLAY_GAIN, timer_ticks=replay_ticks(model))
+    front = _front(
+        model, widths, segments=len(pieces), gain=_REPLAY_GAIN, timer_ticks=replay_ticks(model)
+    )
     return b"".join([front, *(_segment(model, piece) for piece in pieces)])
 
 
@@ -121,14 +125,14 @@ def _sealed(content: bytes) -> bytes:
     return content + struct.pack("<I", zlib.crc32(content))
 
 
-def _front(model: Model, **source: int) -> bytes:
+def _front(model: Model, widths: Widths, **source: int) -> bytes:
     """The header, and the detector's register map as one run of bytes."""
     tables = bytearray()
     for address, content in sorted(model_image(model, SOC)):
         tables += bytes(address - IDENTITY_BYTES - len(tables)) + content
     fields = dict.fromkeys(ImageHeader._fields, 0) | {
         "magic": interface.IMAGE_MAGIC,
-        "topology": topology_word(model),
+        "topology": topology_word(model, widths),
         "tag": image_tag(model),
         "model_address": IDENTITY_BYTES,
         "model_bytes": len(tables),

@@ -7,7 +7,7 @@ from typing import get_args
 
 from ictus.errors import ToolError
 from ictus.golden.model import Model, Overflow, Reset
-from ictus.golden.widths import MAX_LAYERS, LayerWidths
+from ictus.golden.widths import MAX_LAYERS, LayerWidths, Widths
 from ictus.hw.image import DIGEST_BYTES, IDENTITY_BYTES, SHAPE_BYTES, Topology, model_digest
 from ictus.hw.link.sizes import CRC_BYTES as CRC_BYTES
 from ictus.hw.link.sizes import REPLY_BYTES as REPLY_BYTES
@@ -65,13 +65,11 @@ class Identity:
     topology: Topology
     max_payload: int
     digest: bytes
-    widths: tuple[LayerWidths, ...] = ()
+    widths: Widths = ()
     """Of each layer, if the board is narrow."""
 
     @classmethod
-    def of(
-        cls, model: Model, widths: tuple[LayerWidths, ...] = (), *, loaded: bool = True
-    ) -> "Identity":
+    def of(cls, model: Model, widths: Widths = (), *, loaded: bool = True) -> "Identity":
         digest = model_digest(model) if loaded else bytes(DIGEST_BYTES)
         return cls(Topology.of(model), Sizes.of(model).max_payload, digest, widths)
 

@@ -7,7 +7,6 @@ data ready -> power <---------+
 """
 
 import zlib
-from collections.abc import Sequence
 from typing import Any
 
 from amaranth import Cat, ClockDomain, Module, Mux, ResetInserter, Signal, Value
@@ -15,7 +14,7 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from ictus.golden.model import Model
-from ictus.golden.widths import LayerWidths
+from ictus.golden.widths import Widths
 from ictus.hw.datapath import SOC, TICK_BITS, Datapath
 from ictus.hw.detector import Detector
 from ictus.hw.encoders import step_words
@@ -40,7 +39,7 @@ _OUTPUTS = (
 )
 
 
-def topology_word(model: Model, widths: Sequence[LayerWidths] = ()) -> int:
+def topology_word(model: Model, widths: Widths = ()) -> int:
     """Equal for the models that one bitstream can run from an image."""
     regions = [(r.name, r.offset, r.size) for r in register_map(model, SOC).values()]
     narrow = "".join(str(tuple(layer)) for layer in widths)

@@ -18,6 +18,9 @@ TargetOption = Annotated[
 CoresOption = Annotated[
     int | None, option("--cores N", "Cores a layer: 1, 2, 4, 8 or 16. Default: the target's.")
 ]
+NarrowFlag = Annotated[
+    bool, option("--narrow", "Size the layers to this model. Other models may then not fit.")
+]
 BoardOption = Annotated[str, option("--board NAME", "icebreaker, upduino-v3 or icesugar.")]
 SensorOption = Annotated[
     str | None, option("--sensor NAME", "For soc: ads1299 (the default), ads1294 or ads1292.")

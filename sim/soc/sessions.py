@@ -16,6 +16,7 @@ from ictus.boards.soc.sensor import SensorSetup
 from ictus.golden import Model
 from ictus.golden.encoders.base import Samples
 from ictus.golden.frontend import CODE_MAX, FrontEnd
+from ictus.golden.widths import Widths
 from ictus.hw.encoders import step_words
 from ictus.hw.shared.layout import weight_bytes
 from ictus.hw.soc.interface import NO_MESSAGES, SENSOR_CHANNELS, State
@@ -81,9 +82,13 @@ class Session:
 
 
 def replaying(
-    library: ctypes.CDLL, model: Model, pieces: Sequence[Samples], clocks: Clocks | None = None
+    library: ctypes.CDLL,
+    model: Model,
+    pieces: Sequence[Samples],
+    clocks: Clocks | None = None,
+    widths: Widths = (),
 ) -> Device:
-    return Device(library, replay_image(model, pieces), clocks)
+    return Device(library, replay_image(model, pieces, widths), clocks)
 
 
 def sensing(
@@ -92,11 +97,10 @@ def sensing(
     conversions: NDArray[Any],
     clocks: Clocks | None = None,
     sensor: Sensor = ADS1299,
+    widths: Widths = (),
 ) -> Device:
-    device, setup = (
-        Device(library, sensor_image(model, sensor), clocks),
-        SensorSetup.of(model, sensor),
-    )
+    device = Device(library, sensor_image(model, sensor, widths), clocks)
+    setup = SensorSetup.of(model, sensor)
     device.fit_sensor(conversions, sensor, clock_hz=setup.clock_hz, wiring=setup.wiring)
     return device
 
@@ -130,19 +134,20 @@ def sessions_from(
     clocks: Clocks,
     advance: Callable[[float], None],
     sensor: Sensor = ADS1299,
+    widths: Widths = (),
 ) -> list[Session]:
     """From `flash`, all of the pieces come from one image.
 
     A `sensor` has no gaps, so the device is switched on anew for each piece.
     """
     if source == "flash":
-        return _observe(replaying(library, model, pieces, clocks), model, pieces, advance)
+        return _observe(replaying(library, model, pieces, clocks, widths), model, pieces, advance)
     sessions = []
     for piece in pieces:
         conversions = conversions_of(model, piece, sensor)
         codes = conversions["codes"][:, : piece.shape[1]]
         expected = FrontEnd(SensorSetup.of(model, sensor).gain).run(codes)
-        device = sensing(library, model, conversions, clocks, sensor)
+        device = sensing(library, model, conversions, clocks, sensor, widths)
         sessions += _observe(device, model, [expected], advance)
     return sessions
 

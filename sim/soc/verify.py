@@ -95,7 +95,7 @@ def verify_soc(
         for pieces in _groups_that_fit_the_flash(model, stream):
             steps = sum(map(len, pieces)) * len(sources)
             with progress(f"Verifying {stream.name}", steps) as advance:
-                settings = (library, model, pieces, clocks, advance, sensor)
+                settings = (library, model, pieces, clocks, advance, sensor, target.datapath.widths)
                 runs = [sessions_from(each, *settings) for each in sources]
             for sessions in zip(*runs, strict=True):
                 result.comparison.extend(

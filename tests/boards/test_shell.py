@@ -36,7 +36,7 @@ endmodule
 
 def shell_of(board, target):
     design = TARGETS[target].make_design(random_model(0), 1_000_000)
-    shell = Shell(BOARDS[board], design.system)
+    shell = Shell(BOARDS[board].signals(reads_flash=target == "soc"), design.system)
     design.connect(shell)
     return shell
 
@@ -51,7 +51,11 @@ def test_no_pin_is_used_twice_and_the_flash_is_deselected(board, target):
 
 
 def test_the_upduinos_uart_is_on_its_flash_pins():
-    assert BOARDS["upduino-v3"].uart == ("15", "14")
+    link, soc = (shell_of("upduino-v3", target).wiring for target in ("link", "soc"))
+    assert (
+        (link["uart_rx"], link["uart_tx"]) == (soc["flash_sck"], soc["flash_copi"]) == ("15", "14")
+    )
+    assert soc["uart_tx"] == "2"
 
 
 @pytest.mark.parametrize("target", ["link", "soc"])

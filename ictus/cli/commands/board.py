@@ -10,10 +10,11 @@ from typing import Annotated
 
 import typer
 
-from ictus.cli.hardware import TargetOption, WireOptions
+from ictus.cli.hardware import NarrowFlag, TargetOption, WireOptions
 from ictus.cli.inputs import load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag
+from ictus.errors import InputError
 
 
 def command(
@@ -27,6 +28,7 @@ def command(
     ] = None,
     wire: WireOptions,
     target: TargetOption = "link",
+    narrow: NarrowFlag = False,
     drop: Annotated[float, option("--drop P", "The chance that a byte is lost.")] = 0,
     flip: Annotated[float, option("--flip P", "... has a bit flipped.")] = 0,
     insert: Annotated[float, option("--insert P", "... follows a stray one.")] = 0,
@@ -39,12 +41,15 @@ def command(
     from ictus.sim.faults import Faults
     from ictus.sim.virtual import VirtualBoard, empty_model, serve
 
+    if narrow and not model:
+        raise InputError("--narrow needs the MODEL to size the layers to")
     board = VirtualBoard(
         load_fpga_model(model) if model else empty_model(),
         target,
         baud=DEFAULT_BAUD if wire.baud is None else wire.baud,
         loaded=model is not None,
         faults=Faults(drop, flip, insert, stall, seed=seed),
+        narrow=narrow,
     )
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with contextlib.suppress(KeyboardInterrupt), serve(board, wire.link) as port:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ictus.cli.hardware import BaudOption, BoardOption, CoresOption, SensorOption, TargetOption
+from ictus.cli.hardware import BaudOption, CoresOption, NarrowFlag, SensorOption, TargetOption
 from ictus.cli.inputs import ModelArgument, ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
@@ -22,9 +22,16 @@ def command(
     *,
     model: ModelArgument,
     output: Annotated[Path, option("-o --output DIR", "The folder to write to.")],
-    board: BoardOption = "icebreaker",
+    board: Annotated[
+        str | None, option("--board NAME", "icebreaker (the default), upduino-v3 or icesugar.")
+    ] = None,
+    pins: Annotated[
+        Path | None,
+        option("--pins FILE.pcf", "Any other board's pins. Start from a build's pins.pcf."),
+    ] = None,
     target: TargetOption = "link",
     cores: CoresOption = None,
+    narrow: NarrowFlag = False,
     baud: BaudOption = None,
     sensor: SensorOption = None,
     no_messages: Annotated[
@@ -39,6 +46,8 @@ def command(
 ) -> None:
     """Build a bitstream from a checked netlist, and report its size and speed."""
     from ictus.boards.bitstream import build
+    from ictus.boards.pcf import PIN_FILE, pin_file_text
+    from ictus.boards.pins import CUSTOM, find_board
     from ictus.boards.programming import BITSTREAM_FILE, IMAGE_FILE, MODEL_FILE, REPORT_FILE
     from ictus.files import check_writable, whole_folder
     from ictus.golden import model_to_json
@@ -49,18 +58,24 @@ def command(
     from ictus.sim.energy import estimate_energy
 
     check_writable(output, folder=True)
+    board = find_board(board or (CUSTOM.name if pins else "icebreaker")).name
     detector = load_fpga_model(model)
     warn_of_alarms_without_eeg(detector, model)
     files: dict[str, bytes] = {}
     extra: dict[str, Any] = {}
-    if find_target(target).firmware:
+    record = find_target(target, cores, [detector] * narrow)
+    if record.firmware:
         from ictus.boards.soc.image import flash_image
 
         if replay and sensor:
             raise InputError("--replay takes the sensor's place; leave out one of the two")
         recording = reading.feed(detector, replay).read() if replay else None
         files[IMAGE_FILE] = flash_image(
-            detector, recording, board=board, sensor=find_sensor(sensor)
+            detector,
+            recording,
+            board=board,
+            sensor=find_sensor(sensor),
+            widths=record.datapath.widths,
         )
         extra = {"image": str((output / IMAGE_FILE).absolute()), "image_offset": IMAGE_OFFSET}
         extra["sensor"] = None if replay else find_sensor(sensor).name.lower()
@@ -71,18 +86,21 @@ def command(
         raise InputError("--no-messages leaves no UART; leave out --baud")
     if baud == NO_MESSAGES:
         raise InputError("a UART cannot run at 0 baud; try 115200, 1000000, 2000000 or 3000000")
-    if baud is not None and not (find_target(target).host_link or find_target(target).firmware):
+    if baud is not None and not (record.host_link or record.firmware):
         raise InputError(f"the {target} target has no UART; leave out --baud")
 
     baud = NO_MESSAGES if no_messages else baud or DEFAULT_BAUD
-    built = build(detector, board, target, cores=cores, baud=baud)
-    energy = estimate_energy(detector, target, built.cores, find_sensor(sensor))
+    built = build(detector, board, target, cores=cores, baud=baud, pins=pins, narrow=narrow)
+    energy = estimate_energy(detector, record, built.cores, find_sensor(sensor))
     if energy.device and no_messages:
         energy = replace(energy, device=energy.device.without_messages())
     result = {**built.to_json(), **extra, "energy": energy.to_json()}
+    result |= {"board": board, "pin_file": str(pins.absolute()) if pins else None}
     result["bitstream"] = str((output / BITSTREAM_FILE).absolute())
     files[BITSTREAM_FILE] = built.bitstream.read_bytes()
     files[MODEL_FILE] = model_to_json(detector).encode()
+    # Unchanged, so that a build may be made again from the pin file in its own folder.
+    files[PIN_FILE] = pins.read_bytes() if pins else pin_file_text(built.pins).encode()
     files[REPORT_FILE] = json_module.dumps(result, indent=2).encode()
     with whole_folder(output) as folder:
         for name, content in files.items():
@@ -94,8 +112,10 @@ def command(
     blocks = {**built.blocks, "total": result}
     rows = [(name, *(block[kind] for kind in _RESOURCES)) for name, block in blocks.items()]
     print_table(rows, ("block", "logic cells", "BRAM", "SPRAM", "DSP"), f"{target} on {board}")
+    for number, widths in enumerate(built.widths):
+        print(f"Layer {number}: {widths}")
     print(f"Netlist: equal to the golden model in {built.netlist_steps} simulated steps")
-    if built.spram and find_target(target).host_link:
+    if built.spram and record.host_link:
         print("Weights: in SPRAM, which `stream` and `classify` load after each power-up")
     print(f"Fmax: {built.fmax_mhz} MHz post-route, for a clock of {built.clock_mhz:g} MHz")
     print(f"Estimated core power: {energy}")

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from ictus.cli.hardware import CoresOption, TargetOption
+from ictus.cli.hardware import CoresOption, NarrowFlag, TargetOption
 from ictus.cli.inputs import ModelArgument, ReadOptions, is_reference_model, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
@@ -38,14 +38,17 @@ def command(
     ] = None,
     target: TargetOption = "link",
     cores: CoresOption = None,
+    narrow: NarrowFlag = False,
     reading: ReadOptions,
     json: JsonFlag = False,
 ) -> None:
     """Write a model as Verilog or NIR, or a reference model as ONNX."""
     kind = kind or _BY_SUFFIX.get(output.suffix.lower(), "verilog")
     result: dict[str, Any] = {"format": kind, "output": output}
-    if name is not None and kind != "verilog":
-        raise InputError(f"--name is for Verilog, and the format is {kind}")
+    if (name is not None or narrow) and kind != "verilog":
+        raise InputError(
+            f"{'--narrow' if narrow else '--name'} is for Verilog, and the format is {kind}"
+        )
     if dt is not None and kind != "nir":
         raise InputError(f"--dt is for NIR, and the format is {kind}")
     if kind != "verilog":
@@ -67,7 +70,9 @@ def command(
         else:
             samples = reading.feed(detector, recording).read().pieces()[0] if recording else None
             top = DEFAULT_NAME if name is None else name
-            result["files"] = export_verilog(detector, output, samples, target, cores, name=top)
+            result["files"] = export_verilog(
+                detector, output, samples, target, cores, name=top, narrow=narrow
+            )
     if json:
         print_json(result)
         return

@@ -40,7 +40,7 @@ def command(
     else:
         print(*map(shlex.join, plan.commands), sep="\n")
         if verified:
-            print(f"Programmed and verified the {plan.board}.")
+            print(f"Programmed and verified the {plan.board} board.")
         else:
             print("Nothing was run." if dry_run else f"{plan.programmer} ran, with no known error.")
     if plan.advice and not dry_run:

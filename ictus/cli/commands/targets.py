@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from ictus.cli.hardware import BoardOption, SensorOption, TargetName
+from ictus.cli.hardware import BoardOption, NarrowFlag, SensorOption, TargetName
 from ictus.cli.inputs import ModelArgument, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_table
@@ -38,6 +38,7 @@ def command(
     model: ModelArgument,
     board: BoardOption = "icebreaker",
     target: Annotated[list[TargetName] | None, option("--target", "Default: all of them.")] = None,
+    narrow: NarrowFlag = False,
     sensor: SensorOption = None,
     json: JsonFlag = False,
 ) -> None:
@@ -48,7 +49,7 @@ def command(
     detector, part = load_fpga_model(model), find_sensor(sensor)
     if sensor:
         SensorSetup.of(detector, part)
-    rows = [_measure(detector, board, name, part) for name in target or TARGETS]
+    rows = [_measure(detector, board, name, part, narrow) for name in target or TARGETS]
     if json:
         print_json({"targets": rows})
         return
@@ -63,14 +64,19 @@ def command(
     print(_NOTES)
 
 
-def _measure(model: "Model", board: str, target: str, sensor: "Sensor") -> dict[str, Any]:
+def _measure(
+    model: "Model", board: str, target: str, sensor: "Sensor", narrow: bool
+) -> dict[str, Any]:
     from ictus.boards.bitstream import build
     from ictus.hw.latency import worst_case
     from ictus.sim.energy import estimate_energy
 
-    built = build(model, board, target)
-    energy = estimate_energy(model, target, built.cores, sensor)
-    latency = worst_case(model, find_target(target, built.cores).datapath)
+    built = build(model, board, target, narrow=narrow)
+    record = find_target(target, built.cores, [model] * bool(built.widths))
+    energy, latency = (
+        estimate_energy(model, record, sensor=sensor),
+        worst_case(model, record.datapath),
+    )
     return {
         **built.to_json(),
         "cycles_max": latency.inference,

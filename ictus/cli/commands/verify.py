@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ictus.cli.hardware import CoresOption, SensorOption, TargetOption
+from ictus.cli.hardware import CoresOption, NarrowFlag, SensorOption, TargetOption
 from ictus.cli.inputs import ReadOptions, load_fpga_model
 from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_synthetic, print_table
@@ -29,6 +29,7 @@ def command(
     ] = None,
     target: TargetOption = "link",
     cores: CoresOption = None,
+    narrow: NarrowFlag = False,
     sensor: SensorOption = None,
     netlist: Annotated[bool, option("--netlist", "Run the synthesized iCE40 netlist.")] = False,
     bitstream: Annotated[
@@ -46,8 +47,9 @@ def command(
     from ictus.run.feed import Streams
     from ictus.sim.verify import verify
 
-    if bitstream and (netlist or waveform):
-        raise InputError("--bitstream runs what was built; leave out --netlist and --waveform")
+    if bitstream and (netlist or waveform or narrow):
+        given = "--netlist" if netlist else "--waveform" if waveform else "--narrow"
+        raise InputError(f"--bitstream runs what was built; leave out {given}")
     if bitstream and sensor:
         raise InputError("--bitstream cannot run soc, so it takes no --sensor")
     if not (recordings or bitstream):
@@ -62,7 +64,7 @@ def command(
     else:
         assert detector and streams
         options: dict[str, Any] = {"netlist": netlist, "waveform": waveform, "sensor": sensor}
-        result = verify(detector, streams, target, cores=cores, **options)
+        result = verify(detector, streams, target, cores=cores, narrow=narrow, **options)
     synthetic = streams.synthetic if streams else ["input"]
     if json:
         what = {"target": target, "netlist": netlist, "bitstream": bitstream}
