@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
+from amaranth.hdl import Fragment
 from amaranth.lib.wiring import In
 
 from ictus.boards.pins import find_board
@@ -77,6 +78,7 @@ class Built:
 
     def simulate(self, harness: str) -> Simulation:
         design = self.target.make_design(self.model, self.baud)
+        Fragment.get(design.system, None)  # or Amaranth warns that it is never used
         chip = unpack(self.folder / BITSTREAM_FILE)
         if ("SB_PLL40" in chip.body) != (self.target.clock.hz > CRYSTAL_HZ):
             raise CheckFailed(f"{BITSTREAM_FILE} does not have the clock of {self.target.name}")
@@ -104,7 +106,7 @@ class _FlashedBoard(VirtualBoard):
     """With only one of the UART and SPI, that one carries what is meant for either."""
 
     def __init__(self, built: Built) -> None:
-        self.built = built
+        self.built, self._has_uart = built, "uart_rx" in built.pins
         self._spi = super().transport("spi")
         super().__init__(built.model, built.target, baud=built.baud)
 
@@ -115,10 +117,10 @@ class _FlashedBoard(VirtualBoard):
         return super().transport(link if "spi_sck" in self.built.pins else "uart")
 
     def send(self, content: bytes) -> None:
-        (super() if "uart_rx" in self.built.pins else self._spi).send(content)
+        (super().send if self._has_uart else self._spi.send)(content)
 
     def receive(self, timeout_s: float) -> bytes:
-        return (super() if "uart_rx" in self.built.pins else self._spi).receive(timeout_s)
+        return (super().receive if self._has_uart else self._spi.receive)(timeout_s)
 
 
 class _LinkBitstream(LinkNetlist):
