@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.signal import resample_poly
 
 from ictus.boards.soc.sensor import SensorSetup
-from ictus.eeg import Record, find_records
+from ictus.eeg import Record
 from ictus.eeg.stream import runs
+from ictus.eeg.synthetic import edf_bytes
 from ictus.errors import IctusWarning
 from ictus.golden import Model, detect
 from ictus.golden.encoders.base import Samples
@@ -26,8 +28,6 @@ HUM_UV, OFFSET_UV, DRIFT_UV = 300, 2000, 600
 HUM_HZ = (49.75, 50, 50.25, 59.7, 60, 60.3)
 DRIFT_HZ = (0.05, 0.1, 0.3)
 OTHER_RATE_HZ = 500
-
-Alarm = NDArray[np.bool_]
 
 
 def disturbances(
@@ -68,7 +68,7 @@ def changes_of(model: Model, record: Record) -> dict[str, tuple[float, bool]]:
     return changes
 
 
-def _alarm(model: Model, samples: Samples) -> Alarm:
+def _alarm(model: Model, samples: Samples) -> NDArray[np.bool_]:
     return detect(model, [samples])[0].alarm
 
 
@@ -84,8 +84,6 @@ def _disturbed(model: Model, record: Record) -> Iterator[tuple[str, Samples]]:
             yield f"{size} uV of {kind} at {hz:g} Hz", _saved(model, signal + added, own.rate_hz)
     yield f"{OFFSET_UV} uV of offset", _saved(model, signal + OFFSET_UV, own.rate_hz)
 
-    from scipy.signal import resample_poly
-
     faster = resample_poly(signal, OTHER_RATE_HZ, round(own.rate_hz))
     yield f"saved at {OTHER_RATE_HZ} Hz", _saved(model, faster, OTHER_RATE_HZ)
     codes = conversions_of(model, stream_for(model, record).samples)["codes"][:, phases]
@@ -93,13 +91,8 @@ def _disturbed(model: Model, record: Record) -> Iterator[tuple[str, Samples]]:
 
 
 def _saved(model: Model, microvolts: NDArray[np.float64], rate_hz: float) -> Samples:
-    import edfio
-
     whole_seconds = microvolts[: len(microvolts) // round(rate_hz) * round(rate_hz)]
-    signals = [
-        edfio.EdfSignal(column, rate_hz, label=name, physical_dimension="uV")
-        for name, column in zip(model.channels, whole_seconds.T, strict=True)
-    ]
     with tempfile.TemporaryDirectory(prefix="ictus-") as folder:
-        edfio.Edf(signals).write(path := Path(folder, "disturbed.edf"))
-        return stream_for(model, find_records([path]).records[0]).samples
+        path = Path(folder, "disturbed.edf")
+        path.write_bytes(edf_bytes(whole_seconds.T, model.channels, rate_hz))
+        return stream_for(model, path).samples

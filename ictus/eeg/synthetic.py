@@ -117,6 +117,23 @@ def write_records(home: Path, channels: Sequence[str], records: Iterable[Labelle
     return home
 
 
+def edf_bytes(
+    microvolts: NDArray[np.floating],
+    labels: Iterable[str],
+    rate_hz: float,
+    limit_uv: float | None = None,
+) -> bytes:
+    """Made signal, channels x steps, as an EDF file. Its range is `limit_uv`, or else its own."""
+    import edfio
+
+    limits = (-limit_uv, limit_uv) if limit_uv else None
+    signals = [
+        edfio.EdfSignal(row, rate_hz, label=label, physical_dimension="uV", physical_range=limits)
+        for row, label in zip(microvolts, labels, strict=False)
+    ]
+    return edfio.Edf(signals, recording=edfio.Recording(equipment_code="synthetic")).to_bytes()
+
+
 def _write_edf(
     path: Path, microvolts: Signal, channels: Sequence[str], start: datetime.datetime
 ) -> None:
