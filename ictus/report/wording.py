@@ -45,54 +45,56 @@ class Metric:
         return self.text(metrics) + (f" ({interval})" if interval else "")
 
 
-_WINDOWS = (Metric("window_auc", "Window AUC", ".3f"),)
-_PAPER = (
-    Metric("seizures_found", "Seizures found"),
-    Metric("event_sensitivity", "Event sensitivity"),
-    Metric("delay_s", "Mean delay, once the window has filled", ".1f", " s"),
-    Metric("median_delay_s", "Median delay", ".1f", " s"),
-    Metric("false_alarms_per_hour", "False alarms an hour", ".2f"),
-    Metric("false_alarms_per_day", "False alarms a day", ".1f"),
-    Metric("median_false_alarms_per_day", "False alarms a day, median of the patients", ".1f"),
-    Metric("accuracy", "Accuracy"),
-    Metric("sensitivity", "Sensitivity"),
-    Metric("specificity", "Specificity", ".2%"),
-    Metric("auc", "AUC of the running score", ".3f"),
-)
-_SZCORE = (
-    Metric("szcore_event_sensitivity", "Event sensitivity"),
-    Metric("szcore_event_precision", "Event precision"),
-    Metric("szcore_event_f1", "Event F1", ".3f"),
-    Metric("szcore_false_alarms_per_day", "False alarms a day", ".1f"),
-    Metric("szcore_sample_sensitivity", "Sample sensitivity"),
-    Metric("szcore_sample_precision", "Sample precision"),
-    Metric("szcore_sample_f1", "Sample F1", ".3f"),
-)
-_BACKGROUND = (
-    Metric("background_false_alarms", "False alarms", "d"),
-    Metric("background_false_alarms_per_hour", "False alarms an hour", ".2f"),
-    Metric("background_seizure_free_hours", "Scored time", ".2f", " h"),
-)
-_NEGATIVES = (
-    Metric("negatives_false_alarms_per_hour", "False alarms an hour", ".2f"),
-    Metric("negatives_alarm_share", "Time in alarm", ".2%"),
-    Metric("negatives_people", "People", "d"),
-    Metric("negatives_hours", "Scored time, for each detector", ".2f", " h"),
-)
-_MATCHED = (
-    Metric("matched_false_alarms_per_hour", "False alarms an hour", ".2f"),
-    Metric("matched_alarm_share", "Time in alarm", ".2%"),
-)
-_WORN = (
-    Metric("worn_dead_share", "Of the seizures found, with one channel dead", ".0%"),
-    Metric("worn_faint_share", "At 0.7 times the amplitude", ".0%"),
-    Metric("worn_loud_share", "At twice the amplitude", ".0%"),
-    Metric("worn_dead_false_alarms_per_hour", "False alarms an hour, one channel dead", ".2f"),
-    Metric("worn_loud_false_alarms_per_hour", "False alarms an hour, at 1.4 times", ".2f"),
-)
-_SIGNAL = (Metric("watched_share", "Time watched, with every channel sound"),)
-_GROUPS = (_SIGNAL, _WINDOWS, _PAPER, _SZCORE, _BACKGROUND, _NEGATIVES, _MATCHED, _WORN)
-METRICS = {metric.key: metric for group in _GROUPS for metric in group}
+_PAPER = "The paper's rules"
+_GROUPS = {
+    "8 s windows": [Metric("window_auc", "Window AUC", ".3f")],
+    "Other people's EEG": [
+        Metric("negatives_false_alarms_per_hour", "False alarms an hour", ".2f"),
+        Metric("negatives_alarm_share", "Time in alarm", ".2%"),
+        Metric("negatives_people", "People", "d"),
+        Metric("negatives_hours", "Scored time, for each detector", ".2f", " h"),
+    ],
+    "The same, at the patient's amplitude": [
+        Metric("matched_false_alarms_per_hour", "False alarms an hour", ".2f"),
+        Metric("matched_alarm_share", "Time in alarm", ".2%"),
+    ],
+    "Worn": [
+        Metric("worn_dead_share", "Of the seizures found, with one channel dead", ".0%"),
+        Metric("worn_faint_share", "At 0.7 times the amplitude", ".0%"),
+        Metric("worn_loud_share", "At twice the amplitude", ".0%"),
+        Metric("worn_dead_false_alarms_per_hour", "False alarms an hour, one channel dead", ".2f"),
+        Metric("worn_loud_false_alarms_per_hour", "False alarms an hour, at 1.4 times", ".2f"),
+    ],
+    _PAPER: [
+        Metric("seizures_found", "Seizures found"),
+        Metric("event_sensitivity", "Event sensitivity"),
+        Metric("delay_s", "Mean delay, once the window has filled", ".1f", " s"),
+        Metric("median_delay_s", "Median delay", ".1f", " s"),
+        Metric("false_alarms_per_hour", "False alarms an hour", ".2f"),
+        Metric("false_alarms_per_day", "False alarms a day", ".1f"),
+        Metric("median_false_alarms_per_day", "False alarms a day, median of the patients", ".1f"),
+        Metric("accuracy", "Accuracy"),
+        Metric("sensitivity", "Sensitivity"),
+        Metric("specificity", "Specificity", ".2%"),
+        Metric("auc", "AUC of the running score", ".3f"),
+    ],
+    "SzCORE": [
+        Metric("szcore_event_sensitivity", "Event sensitivity"),
+        Metric("szcore_event_precision", "Event precision"),
+        Metric("szcore_event_f1", "Event F1", ".3f"),
+        Metric("szcore_false_alarms_per_day", "False alarms a day", ".1f"),
+        Metric("szcore_sample_sensitivity", "Sample sensitivity"),
+        Metric("szcore_sample_precision", "Sample precision"),
+        Metric("szcore_sample_f1", "Sample F1", ".3f"),
+    ],
+    "Signal": [Metric("watched_share", "Time watched, with every channel sound")],
+    "Seizure-free background": [
+        Metric("background_false_alarms", "False alarms", "d"),
+        Metric("background_false_alarms_per_hour", "False alarms an hour", ".2f"),
+        Metric("background_seizure_free_hours", "Scored time", ".2f", " h"),
+    ],
+}
+METRICS = {metric.key: metric for group in _GROUPS.values() for metric in group}
 
 
 def _named(key: str) -> Metric:
@@ -112,20 +114,13 @@ def groups(evaluation: Evaluation) -> dict[str, list[Metric]]:
         for k in own
         if k not in METRICS and not k.startswith(("negatives", "worn", MATCHED))
     ]
-    headed: dict[str, Iterable[Metric]] = {
-        "8 s windows": _WINDOWS,
-        "Other people's EEG": _NEGATIVES,
-        "The same, at the patient's amplitude": _MATCHED,
-        "Worn": _WORN,
-        "Whole files" if evaluation.splitter.whole_files else "The paper's rules": _PAPER,
-        "SzCORE": _SZCORE,
-        "Signal": _SIGNAL,
-        "Seizure-free background": _BACKGROUND,
+    headed = _GROUPS | {
         "Sparsity": sorted((m for m in others if "sparsity" in m.key), key=lambda m: m.key),
-        "The detector's own figures": (m for m in others if "sparsity" not in m.key),
+        "The detector's own figures": [m for m in others if "sparsity" not in m.key],
     }
     present = {title: [m for m in metrics if m.key in keys] for title, metrics in headed.items()}
-    return {title: metrics for title, metrics in present.items() if metrics}
+    titles = {_PAPER: "Whole files"} if evaluation.splitter.whole_files else {}
+    return {titles.get(title, title): metrics for title, metrics in present.items() if metrics}
 
 
 def unmeasured(evaluation: Evaluation, metrics: Iterable[Metric]) -> list[Metric]:

@@ -3,7 +3,6 @@
 import json
 import threading
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -118,15 +117,9 @@ def _run_case(
     if not case.ranked:
         tallies = {name: replace(t, normal_windows=np.zeros(0)) for name, t in tallies.items()}
     found = {name: found_at_factors(out, seizures) for name, out in outputs.items() if trade_off}
-    curve: Iterable[Outcome] = ()
-    worn = {}
-    if (
-        trained.model
-        and isinstance(main, ModelOutput)
-        and not (case.background or case.record.group)
-    ):
-        spikes = np.asarray(main.evidence)
-        settings, early = settings_for(trained.model), trained.model.alarms_early
-        curve = outcomes(spikes, main.stream, merged(seizures), settings, early)
-        worn = found_when_worn(trained.model, main.stream, merged(seizures))
-    return CaseResult(tallies, drawn, found_at_factors=found, curve=tuple(curve), worn=worn)
+    result, model = CaseResult(tallies, drawn, found_at_factors=found), trained.model
+    if not (model and isinstance(main, ModelOutput)) or case.background or case.record.group:
+        return result
+    spikes, events = np.asarray(main.evidence), merged(seizures)
+    curve = outcomes(spikes, main.stream, events, settings_for(model), model.alarms_early)
+    return replace(result, curve=tuple(curve), worn=found_when_worn(model, main.stream, events))

@@ -5,7 +5,6 @@ They work on runs of steps and not on masks, so that the cost follows the hours 
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,13 +34,6 @@ class PaperScore:
     false_alarms: tuple[Interval, ...]
     all_delays_s: tuple[float, ...]
     """Of every found seizure, with any wait for the window to fill."""
-
-
-class Verdict(NamedTuple):
-    delays_s: list[float | None]
-    """For each seizure. None if it was missed."""
-    false_alarms: NDArray[np.float64]
-    """Rows of seconds."""
 
 
 def as_runs(pairs: Sequence[tuple[int, int]]) -> Runs:
@@ -74,18 +66,17 @@ class Scorer:
         self.normal = overlap(self.ready, as_runs(between))
         self.normal_s = _steps(self.normal) / timeline.rate_hz
 
-    def judge(self, alarms: Runs) -> Verdict:
+    def judge(self, alarms: Runs) -> tuple[list[float | None], NDArray[np.float64]]:
+        """Each seizure's delay, or None if it was missed; and the false alarms, in seconds."""
         delays = []
         for onset, during in zip(self._onsets, self.during, strict=True):
             first = overlap(during, alarms)[:1, 0].tolist()
             delays.append(max(0.0, self._timeline.seconds_at(*first) - onset) if first else None)
         false = self._timeline.intervals(overlap(self.normal, alarms))
         apart = false[1:, 0] - false[:-1, 1] >= SAME_EVENT_S
-        starts, ends = (
-            [*false[:1, 0], *false[1:, 0][apart]],
-            [*false[:-1, 1][apart], *false[-1:, 1]],
-        )
-        return Verdict(delays, np.column_stack([starts, ends]))
+        starts = [*false[:1, 0], *false[1:, 0][apart]]
+        ends = [*false[:-1, 1][apart], *false[-1:, 1]]
+        return delays, np.column_stack([starts, ends])
 
 
 def score_by_paper(output: Output, seizures: Sequence[Interval], alarms: Runs) -> PaperScore:

@@ -1,6 +1,6 @@
 """A finished study: every test record's tallies, and the metrics that follow from them."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any
@@ -32,6 +32,7 @@ from ictus.score.negatives import (
 )
 from ictus.score.plot_data import PlotData
 from ictus.score.splits import SPLITS, Case, Fold, Split
+from ictus.score.statistics import mean_of_known
 from ictus.score.system import SplitName, System
 from ictus.score.tally import Tally, plain_figures
 from ictus.score.worn import add_worn
@@ -272,12 +273,12 @@ class Evaluation:
                 add_negatives(metrics, folds, negatives_in(prefix, self.test_negatives), prefix)
 
     def _fold_figures(self, patient: str) -> dict[str, float | None]:
-        gathered: dict[str, list[float]] = {}
+        gathered: dict[str, list[float | None]] = {}
         for fold, done in self.folds:
             if any(case.patient == patient for case in fold.tests):
                 for key, value in done.figures.items():
-                    gathered.setdefault(key, []).extend([] if value is None else [value])
-        return {key: float(np.mean(known)) if known else None for key, known in gathered.items()}
+                    gathered.setdefault(key, []).append(value)
+        return {key: mean_of_known(values) for key, values in gathered.items()}
 
     def to_json(self) -> dict[str, Any]:
         """All the figures. They do not depend on what ran the folds, or on resuming."""
@@ -290,8 +291,8 @@ class Evaluation:
             "split": self.split,
             "synthetic": self.synthetic,
             "variant": self.main,
-            "mean": self._row(lambda detector: self.means[detector]),
-            "patients": {name: self._patient_row(name) for name in self.patients},
+            "mean": self._row(None),
+            "patients": {name: self._row(name) for name in self.patients},
             "records": [self._record_row(scored) for scored in self.records],
             "folds": [self._fold_row(fold) for fold, _ in self.folds],
             "negatives": [*dict.fromkeys(str(r.path) for f, _ in self.folds for r in f.negatives)],
@@ -330,14 +331,13 @@ class Evaluation:
             )
         ]
 
-    def _patient_row(self, patient: str) -> dict[str, Any]:
-        return self._row(lambda detector: self.metrics[detector][patient])
-
-    def _row(self, of: Callable[[str], Metrics]) -> dict[str, Any]:
+    def _row(self, patient: str | None) -> dict[str, Any]:
+        """That of the means, for None."""
+        of = self.means if patient is None else {d: x[patient] for d, x in self.metrics.items()}
         return {
-            **of(self.main).to_json(),
-            "variants": {name: of(name).to_json() for name in self.variants[1:]},
-            "baselines": {name: of(name).to_json() for name in self.baselines},
+            **of[self.main].to_json(),
+            "variants": {name: of[name].to_json() for name in self.variants[1:]},
+            "baselines": {name: of[name].to_json() for name in self.baselines},
         }
 
     def _record_row(self, scored: Scored) -> dict[str, Any]:

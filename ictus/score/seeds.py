@@ -1,12 +1,11 @@
 """One study repeated with several seeds: seizures found, delay and false alarms in one table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
-
-import numpy as np
 
 from ictus.score.negatives import DEAD, LOUD, MATCHED, STATES
 from ictus.score.results import Evaluation
+from ictus.score.statistics import mean_of_known
 from ictus.score.worn import CONDITIONS
 
 _AMPLITUDES = {"recorded": "negatives", "matched": MATCHED}
@@ -31,14 +30,16 @@ def _row(name: str, studies: Sequence[Evaluation], patient: str | None = None) -
     ]
 
     def mean(key: str) -> float | None:
-        return _mean((each.values | each.totals).get(key) for each in metrics)
+        return mean_of_known((each.values | each.totals).get(key) for each in metrics)
 
     row: dict[str, Any] = {
         "name": name,
         "seizures": metrics[0].totals.get("seizures"),
         "found": mean("seizures_found"),
         "median_delay_s": mean("median_delay_s"),
-        "window_s": _mean(model.window / model.sample_rate_hz for model, _ in folds if model),
+        "window_s": mean_of_known(
+            model.window / model.sample_rate_hz for model, _ in folds if model
+        ),
         "untrained_folds": sum(failed for _, failed in folds),
     }
     row |= {f"worn_{name}_share": mean(f"worn_{name}_share") for name in CONDITIONS}
@@ -49,8 +50,3 @@ def _row(name: str, studies: Sequence[Evaluation], patient: str | None = None) -
         shares = (mean(f"{prefix}_{state}_alarm_share") for state in STATES)
         row[f"{amplitude}_alarm_share"] = max((x for x in shares if x is not None), default=None)
     return row
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = [value for value in values if value is not None]
-    return float(np.mean(known)) if known else None

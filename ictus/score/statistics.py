@@ -1,6 +1,6 @@
 """ROC curves, in which a tie counts as half, and 95% intervals: by resampling, or exact."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,14 +17,11 @@ def _wins(positives: Scores, negatives: Scores) -> NDArray[np.float64]:
     return (ordered.searchsorted(positives, "left") + ordered.searchsorted(positives, "right")) / 2
 
 
-def auc(positives: Scores, negatives: Scores) -> float | None:
-    """The chance that a positive outranks a negative. None without both."""
-    pairs = len(positives) * len(negatives)
-    return float(_wins(positives, negatives).sum() / pairs) if pairs else None
-
-
 def auc_of_parts(positives: Sequence[Scores], negatives: Sequence[Scores]) -> float | None:
-    """As `auc` of the joined parts, with no copy of the negatives, which may be days long."""
+    """The chance that a positive outranks a negative. None without both.
+
+    The parts are not joined, since the negatives may be days long.
+    """
     pairs = sum(map(len, positives)) * sum(map(len, negatives))
     if not pairs:
         return None
@@ -93,6 +90,11 @@ def rate_interval(events: float, exposure: float) -> Bounds:
     """Garwood's, for a Poisson count."""
     low = special.gammaincinv(events, _TAILS[0]) if events else 0
     return float(low / exposure), float(special.gammaincinv(events + 1, _TAILS[1]) / exposure)
+
+
+def mean_of_known(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
 
 
 def envelope(*intervals: Bounds | None) -> Bounds | None:

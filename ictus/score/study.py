@@ -110,7 +110,8 @@ def evaluate_each(
             if wanted is None or fold.name in wanted
         )
         skipped = (*planned.skipped, *chosen.skipped, *learnt.skipped, *tested.skipped)
-        _check_plan(Plan(folds, skipped), dataset)
+        if not folds:
+            raise _nothing_to_score(skipped, dataset)
         recipe = system.recipe if isinstance(system, PresetSystem) else None
         beside = Baselines(system.channels, recipe) if baselines else None
         own = [store.Task.of(system, fold, digests) for fold in folds]
@@ -192,16 +193,14 @@ def _untested(negatives: Sequence[Record], fold: Fold, split: Split) -> tuple[Re
     return tuple(record for record in negatives if record not in dropped)
 
 
-def _check_plan(planned: Plan, dataset: Dataset) -> None:
-    if planned.folds:
-        return
-    if not planned.skipped:
+def _nothing_to_score(skipped: Sequence[Skipped], dataset: Dataset) -> InputError:
+    if not skipped:
         lacking = "record with a seizure to test on" if dataset.records else "recording in DATA"
-        raise InputError(f"found no {lacking}")
-    reasons = Counter(reason for _, reason in planned.skipped)
-    path, reason = max(planned.skipped, key=lambda skipped: reasons[skipped[1]])
-    more = f" (and {len(planned.skipped) - 1} more skipped)" if len(planned.skipped) > 1 else ""
-    raise InputError(f"nothing to score. {path}: {reason}{more}")
+        return InputError(f"found no {lacking}")
+    reasons = Counter(reason for _, reason in skipped)
+    path, reason = max(skipped, key=lambda file: reasons[file.reason])
+    more = f" (and {len(skipped) - 1} more skipped)" if len(skipped) > 1 else ""
+    return InputError(f"nothing to score. {path}: {reason}{more}")
 
 
 def _run(
@@ -233,8 +232,7 @@ def _gather(study: _Study, results: Mapping[str, FoldResult], reused: int) -> Ev
                     warn(f"no baselines for {case.record.name}: {plain.failure}")
                 beside = beside or _misses(case, BASELINES)
             if result.plot_data is None:
-                path = case.record.path
-                failed.append(Skipped.over(path, result.failure or ""))
+                failed.append(Skipped.over(case.record.path, result.failure or ""))
                 if case.record.seizures:
                     missed.append((case, beside | _misses(case, variants)))
             else:

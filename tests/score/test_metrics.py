@@ -16,7 +16,13 @@ from ictus.eeg import Stream
 from ictus.eeg.events import merged
 from ictus.score import Output
 from ictus.score.metrics import Metrics, mean_metrics, patient_metrics, pooled_confusion
-from ictus.score.statistics import auc, pooled_auc, proportion_interval, rate_interval, roc_curve
+from ictus.score.statistics import (
+    auc_of_parts,
+    pooled_auc,
+    proportion_interval,
+    rate_interval,
+    roc_curve,
+)
 from ictus.score.system import Confusion
 from ictus.score.szcore import Hits, score_by_szcore
 from ictus.score.tally import all_missed
@@ -180,7 +186,7 @@ def test_auc_equals_scikit_learns_however_often_a_record_is_drawn(records):
     positives = np.concatenate([np.tile(s, n) for s, n in zip(ictal, draws, strict=True)])
     negatives = np.concatenate([np.tile(s, n) for s, n in zip(normal, draws, strict=True)])
     expected = roc_auc_score([1] * len(positives) + [0] * len(negatives), [*positives, *negatives])
-    assert auc(positives, negatives) == approx(expected)
+    assert auc_of_parts([positives], [negatives]) == approx(expected)
     assert pooled_auc(ictal, normal, np.array([draws], float))[0] == approx(expected)
     false, true = roc_curve(positives, negatives).T
     assert np.trapezoid(true, false) == approx(expected)
