@@ -130,9 +130,7 @@ def loaded_ram(topology: int) -> bytes:
 
 def _segments(elf: bytes) -> list[bytes]:
     """The contents of the loaded segments that the linker script makes."""
-    (table,), (entry_bytes, entries) = (
-        struct.unpack_from("<I", elf, 28),
-        struct.unpack_from("<HH", elf, 42),
-    )
+    (table,) = struct.unpack_from("<I", elf, 28)
+    entry_bytes, entries = struct.unpack_from("<HH", elf, 42)
     segments = (struct.unpack_from("<5I", elf, table + n * entry_bytes) for n in range(entries))
     return [elf[offset : offset + size] for kind, offset, _, _, size in segments if kind == 1]

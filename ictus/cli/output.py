@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from ictus.cli.options import option
 from ictus.cli.streams import visible
 from ictus.errors import InputError
+from ictus.files import whole_file
 
 if TYPE_CHECKING:
     from ictus.run.bad_signal import BadSignal
@@ -91,8 +92,12 @@ def picture_kind(path: Path) -> str:
     return path.suffix[1:].lower()
 
 
+def measured(value: float | None, style: str, after: str = "") -> str:
+    return "not measurable" if value is None else format(value, style) + after
+
+
 def percent(share: float | None) -> str:
-    return "not measurable" if share is None else f"{share:.1%}"
+    return measured(share, ".1%")
 
 
 @dataclass(frozen=True)
@@ -109,8 +114,6 @@ class AlarmOutputs:
 
     def write(self, events_tsv: str, trace: Mapping[str, Any]) -> None:
         """Both files appear, or neither."""
-        from ictus.files import whole_file
-
         with ExitStack() as stack:
             if self.output:
                 stack.enter_context(whole_file(self.output)).write_bytes(events_tsv.encode())
@@ -120,8 +123,6 @@ class AlarmOutputs:
 
 def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
     import numpy as np
-
-    from ictus.files import whole_file
 
     # Through an open file, since NumPy would add .npz to any other name.
     with whole_file(path) as scratch, scratch.open("wb") as file:

@@ -30,9 +30,6 @@ class _Visible:
         self.rich_proxied_file.write(text if drawing else visible(text))
         return len(text)
 
-    def flush(self) -> None:
-        self.rich_proxied_file.flush()
-
 
 class Unfailing:
     """A stream that discards everything once it has failed with an error of that `kind`."""

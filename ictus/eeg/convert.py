@@ -341,11 +341,8 @@ class LiveConversion(_Converter):
         recent, so_far = self._recent, Stretch(0, self._received / self.source_hz, 0)
         counts, _ = self._counts(self._microvolts(so_far, self._done, stop), self._high_pass)
         keep = max(recent.dropped, self._resamplers[self.source_hz].first_needed(stop))
-        recent.values, recent.dropped, self._done = (
-            recent.values[:, keep - recent.dropped :],
-            keep,
-            stop,
-        )
+        recent.values = recent.values[:, keep - recent.dropped :]
+        recent.dropped, self._done = keep, stop
         return counts
 
 

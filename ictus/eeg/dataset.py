@@ -33,7 +33,6 @@ from ictus.eeg.stream import Interval
 from ictus.eeg.text import natural
 from ictus.errors import InputError, ToolError, some_of, warn
 
-PathLike = str | os.PathLike[str]
 Data = Any
 """What `find_records` gives, some of its records, or what it takes."""
 _HASHED_AT_ONCE = 1 << 20
@@ -218,12 +217,8 @@ def _in_memory(given: Sequence[Any], settings: Settings) -> tuple[Record, ...]:
         recording = item if isinstance(item, Recording) else Recording(item, settings)
         digest = _samples_digest(recording.source)
         name = recording.name if recording.path else f"recording-{digest[:8]}"
-        record = _record(
-            Path(name),
-            recording,
-            patient_of(recording.path) if recording.path else "patient",
-            settings,
-        )
+        patient = patient_of(recording.path) if recording.path else "patient"
+        record = _record(Path(name), recording, patient, settings)
         records.append(replace(record, name=name, companions=(), in_memory=(recording, digest)))
     return tuple(records)
 

@@ -17,7 +17,7 @@ from ictus.eeg.signals.companions import main_file
 from ictus.eeg.signals.formats import open_source, recording_name
 from ictus.eeg.signals.source import Channel, Part, Source
 from ictus.eeg.stream import Interval, Stream
-from ictus.eeg.units import check_unit, microvolts_per
+from ictus.eeg.units import microvolts_per
 from ictus.errors import InputError
 from ictus.files import may_overwrite, protect
 
@@ -38,7 +38,8 @@ class Settings:
     def __post_init__(self) -> None:
         if self.meanings is not None:
             object.__setattr__(self, "meanings", load_meanings(self.meanings))
-        check_unit(self.unit)
+        if self.unit is not None and microvolts_per(self.unit) is None:
+            raise InputError(f"the unit {self.unit!r} is unknown; expected nV, uV, mV or V")
         if self.rate_hz is not None and not 0.001 <= self.rate_hz <= 1e6:
             raise InputError(f"a sample rate of {self.rate_hz:g} Hz is not from 0.001 to 1000000")
 

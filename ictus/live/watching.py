@@ -107,10 +107,8 @@ def watch(
     file = LiveFile(Path(record), channels, rate_hz, **filters) if record else None
     now = Watch()
     limit = sys.maxsize if seconds is None else max(1, round(seconds * rate_hz))
-    checked, monitor = (
-        _checked(blocks, len(channels), limit),
-        SignalMonitor(model, conversion.wiring),
-    )
+    checked = _checked(blocks, len(channels), limit)
+    monitor = SignalMonitor(model, conversion.wiring)
     arrivals = _Arrivals(now, checked, conversion, monitor, file, on_update)
     try:
         _detect(now, model, arrivals, board, file)

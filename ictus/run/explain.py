@@ -113,11 +113,8 @@ def _explain(model: Model, cut: CutOut, alarm: Interval) -> Explanation:
     noise = np.random.default_rng(0).standard_normal(recorded.shape[::-1])
     sizes = np.array(Profile.of(model).quiet_rms_uv) / model.microvolts_per_count
     calm = np.median(recorded, axis=0) + background(noise, model.sample_rate_hz).T * sizes
-    counts, total, shares = (
-        np.rint(calm).clip(SAMPLE_MIN, SAMPLE_MAX).astype(np.int16),
-        spikes(recorded),
-        {},
-    )
+    counts = np.rint(calm).clip(SAMPLE_MIN, SAMPLE_MAX).astype(np.int16)
+    total, shares = spikes(recorded), {}
     for name, chosen in zip(model.channels, np.eye(len(model.channels), dtype=bool), strict=True):
         shares[name] = round(1 - spikes(np.where(chosen, counts, recorded)) / max(1, total), 3)
     least = max(_LEAST_SHARE, max(shares.values()) / 2)

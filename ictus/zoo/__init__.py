@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ictus.extras import require
+from ictus.zoo.settings import Plan, parse_settings
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -44,7 +45,6 @@ def system(
         seed: The same seed gives the same weights.
         channels: The channels to read. None lets the model choose.
     """
-    from ictus.zoo.settings import Plan, parse_settings
     from ictus.zoo.studies.detector import ReferenceSystem
 
     return ReferenceSystem(Plan(name, parse_settings(name, settings), seed, channels))
@@ -59,8 +59,6 @@ def is_classifier(name: str, settings: Sequence[str] = ()) -> bool:
         name: One of `MODELS`.
         settings: KEY=VALUE words, of which `task` decides.
     """
-    from ictus.zoo.settings import parse_settings
-
     return parse_settings(name, settings).task != "detect"
 
 
@@ -88,7 +86,6 @@ def evaluate_classifier(
     Returns:
         A result that is ready for JSON, with the headline figures under `mean`.
     """
-    from ictus.zoo.settings import Plan, parse_settings
     from ictus.zoo.studies.classification import cross_validate
 
     plan = Plan(name, parse_settings(name, settings), seed, channels)
@@ -127,8 +124,6 @@ def train_reference(
         A description of the model, ready for JSON.
     """
     require("safetensors", "zoo")
-    from ictus.zoo.settings import Plan, parse_settings
-
     plan = Plan(name, parse_settings(name, settings), seed, channels)
     from ictus.zoo.learning.training import train_and_save
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from ictus.cli.inputs import DataArgument, ReadOptions, refuse_models
 from ictus.cli.options import option, split_list
-from ictus.cli.output import JsonFlag, print_json, print_synthetic, print_table
+from ictus.cli.output import JsonFlag, measured, print_json, print_synthetic, print_table
 from ictus.cli.studies import SeedOption, StudyOptions, report_skipped_and_reused
 from ictus.files import check_writable, whole_folder
 
@@ -88,12 +88,12 @@ def _print(table: dict[str, Any]) -> None:
     from ictus.score.splits import SPLITS
 
     def cells(row: dict[str, Any]) -> list[str]:
-        auc, interval = row["window_auc"], row["window_auc_interval"]
+        interval = row["window_auc_interval"]
         return [
             row["detector"],
             SPLITS[row["split"]].left_out,
             str(row["channels"]),
-            "not measurable" if auc is None else f"{auc:.3f}",
+            measured(row["window_auc"], ".3f"),
             f"{interval[0]:.3f} to {interval[1]:.3f}" if interval else "",
             f"{row['parameters']:,}",
             f"{row['operations_per_s']:,.0f}",
@@ -115,14 +115,11 @@ def _print(table: dict[str, Any]) -> None:
 
 
 def _alarm_cells(row: dict[str, Any]) -> list[str]:
-    def shown(key: str, style: str, unit: str = "") -> str:
-        return "not measurable" if row[key] is None else format(row[key], style) + unit
-
     interval = " ({:.2f} to {:.2f})".format(*x) if (x := row["negatives_interval"]) else ""
     return [
         row["detector"],
         f"{row['seizures_found']} of {row['seizures']}",
-        shown("median_delay_s", ".1f", " s"),
-        shown("negatives_false_alarms_per_hour", ".2f", interval),
-        shown("negatives_alarm_share", ".2%"),
+        measured(row["median_delay_s"], ".1f", " s"),
+        measured(row["negatives_false_alarms_per_hour"], ".2f", interval),
+        measured(row["negatives_alarm_share"], ".2%"),
     ]

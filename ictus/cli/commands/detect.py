@@ -109,10 +109,8 @@ def _run_fpga(
     warn_of_alarms_without_eeg(detector, model)
     feed = reading.feed(detector, path)
     found = detect(feed, open_engine(engine, feed.model), keep_trace=bool(outputs.trace))
-    watched, alarms = (
-        watched_share(feed.signal, feed.bad_signal),
-        merged(found.events, SAME_EVENT_S),
-    )
+    watched = watched_share(feed.signal, feed.bad_signal)
+    alarms = merged(found.events, SAME_EVENT_S)
     explained = [] if detector.encoder.takes_spikes else explain(detector, feed.signal, alarms)
     if picture.plot:
         from ictus.report.plots import plot_record

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from ictus.cli.inputs import DataArgument, ReadOptions, refuse_models
 from ictus.cli.options import option
-from ictus.cli.output import JsonFlag, print_json, print_table
+from ictus.cli.output import JsonFlag, measured, print_json, print_table
 from ictus.cli.studies import (
     BackgroundOption,
     RecipeOptions,
@@ -69,14 +69,8 @@ def command(
         if zoo.is_classifier(model, detector.settings or ()):
             from ictus.zoo.data.vepiset import has_arrays
 
-            seizure_free = background or study.negatives or study.test_negatives
-            if (
-                study.split not in (None, "patient")
-                or seizure_free
-                or study.scheduler
-                or note
-                or seeds
-            ):
+            unfit = background, study.negatives, study.test_negatives, study.scheduler, note, seeds
+            if any(unfit) or study.split not in (None, "patient"):
                 raise InputError(
                     f"{model} sorts epochs and is cross-validated by patient, on this machine; "
                     "drop --split, --background, any negatives, --scheduler, --seeds and --note"
@@ -114,16 +108,11 @@ def _read_build(given: Path) -> dict[str, Any]:
 
 
 def _print_classifier(result: dict[str, Any]) -> None:
-    def shown(value: Any) -> str:
-        if value is None:
-            return "not measurable"
-        return f"{value:.3f}" if isinstance(value, float) else str(value)
-
-    print_table((key.replace("_", " "), shown(value)) for key, value in result["mean"].items())
+    print_table((key.replace("_", " "), measured(x, ".3f")) for key, x in result["mean"].items())
 
     def with_interval(row: dict[str, Any], key: str) -> str:
         bounds = row["intervals"][key]
-        return shown(row[key]) + (" ({:.3f} to {:.3f})".format(*bounds) if bounds else "")
+        return measured(row[key], ".3f", " ({:.3f} to {:.3f})".format(*bounds) if bounds else "")
 
     rows = [
         [name, *(with_interval(result[part], key) for key in ("accuracy", "auc"))]

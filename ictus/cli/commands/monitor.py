@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from dataclasses import asdict
-from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
@@ -17,11 +16,6 @@ from ictus.errors import InputError, ToolError
 
 if TYPE_CHECKING:
     from ictus.boards.soc.log import Log, Notice
-
-
-class SampleSource(StrEnum):
-    flash = "flash"
-    sensor = "sensor"
 
 
 def command(
@@ -40,7 +34,7 @@ def command(
         Path | None, typer.Argument(metavar="[RECORDING]", help="For the virtual device.")
     ] = None,
     source: Annotated[
-        SampleSource | None,
+        Literal["flash", "sensor"] | None,
         option("--source", "Where the virtual device gets the recording. Default: flash."),
     ] = None,
     sensor: SensorOption = None,
@@ -76,9 +70,9 @@ def command(
         stream = reading.feed(log.model, recording).read()
         if seconds is not None:
             stream = stream.first(max(1, round(seconds * stream.rate_hz)))
-        if sensor and source is SampleSource.flash:
+        if sensor and source == "flash":
             raise InputError("--source flash takes the sensor's place; leave out --sensor")
-        part = find_sensor(sensor) if sensor or source is SampleSource.sensor else None
+        part = find_sensor(sensor) if sensor or source == "sensor" else None
         notices = listen_virtual(log.model, stream, log, sensor=part)
     else:
         raise InputError("--port virtual needs a MODEL and a RECORDING")

@@ -1,5 +1,6 @@
 """`ictus train`: from labelled recordings to a model file."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +9,7 @@ from ictus.cli.options import option
 from ictus.cli.output import JsonFlag, print_json, print_synthetic, print_table
 from ictus.cli.studies import NegativesOption, RecipeOptions, ReferenceOption, find_others
 from ictus.errors import InputError, some_of
+from ictus.files import write_file
 
 if TYPE_CHECKING:
     from ictus.train import Training
@@ -83,7 +85,6 @@ def command(
 
     if model is None:
         from ictus.eeg.dataset import Skipped
-        from ictus.files import write_file
         from ictus.golden import model_to_json
         from ictus.run.quiet import warn_of_alarms_without_eeg
 
@@ -123,8 +124,6 @@ def _has_epochs(data: list[Path]) -> bool:
 
 
 def _describe(trained: "Training") -> dict[str, Any]:
-    from dataclasses import asdict
-
     model = trained.model
     return {
         "preset": model.provenance["preset"],

@@ -1,7 +1,7 @@
 """`ictus tune`: a saved model's alarm, set anew."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from ictus.cli.inputs import DataArgument, ModelArgument, ReadOptions, load_fpga_model
 from ictus.cli.options import option
@@ -92,18 +92,15 @@ def _show(tuning: "Tuning", before: "Model", output: Path | None) -> None:
     from ictus.report.wording import count, duration
     from ictus.score.statistics import rate_interval
 
-    def named(name: str, row: dict[str, Any]) -> dict[str, Any]:
-        return row | {"name": name}
-
     now = tuning.current
     extent = f"{count(now['seizures'], 'seizure')} and {duration(3600 * now['seizure_free_hours'])}"
-    rows = [named("now" if row is now else "", row) for row in tuning.curve]
+    rows = [row | {"name": "now" if row is now else ""} for row in tuning.curve]
     print_figures(rows, _COLUMNS, f"On {extent} of scored seizure-free signal")
     print("An empty cell is not measurable. A point that is picked from these records flatters.")
     if not tuning.model or not (new := tuning.chosen):
         print("Add --false-alarms N -o FILE for a model with a new alarm.")
         return
-    print_figures([named("now", now), named("new", new)], _COLUMNS, "\nThe new alarm")
+    print_figures([now | {"name": "now"}, new | {"name": "new"}], _COLUMNS, "\nThe new alarm")
     if not now["seizures"]:
         print("No seizure was given, so it is not known how many this alarm finds.")
     if new["false_alarms_per_hour"] is not None:

@@ -111,9 +111,7 @@ def _discharges(model: Reference, signal: FilteredEeg) -> tuple[dict[str, Any], 
     """One discharge for each positive window: the largest deflection near Grad-CAM's peak."""
     settings, stream = model.settings, signal.stream
     check_length(stream, settings)
-    lasts = [
-        s.stop - settings.window for s in stream.segments if s.stop - s.start > settings.window
-    ]
+    lasts = [s.stop - settings.window for s in stream.segments if s.length > settings.window]
     starts = np.union1d(signal.starts(settings.window, settings.hop), lasts).astype(np.int64)
     found = scan(model, signal, starts)
     reach = max(1, round(DISCHARGE_REACH_S * stream.rate_hz))
