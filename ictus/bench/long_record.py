@@ -1,5 +1,6 @@
 """The time and memory of `ictus detect` on a day of EEG, beside a tenth of it."""
 
+import importlib.util
 import json
 import subprocess
 import sys
@@ -18,9 +19,11 @@ from ictus.golden import Layer, Model, model_to_json
 from ictus.golden.encoders.amplitude import AmplitudeEncoder
 
 CHANNELS = 23
+_REFERENTIAL = ("F7", "T3", "T5", "F8", "T4", "T6")
 FORMS = {
-    "bipolar, 256 Hz": (DEFAULT_CHANNELS, 256),
-    "referential, 500 Hz": (("F7", "T3", "T5", "F8", "T4", "T6"), 500),
+    "bipolar, 256 Hz": (DEFAULT_CHANNELS, 256, ".edf"),
+    "referential, 500 Hz": (_REFERENTIAL, 500, ".edf"),
+    "referential, 500 Hz, BrainVision": (_REFERENTIAL, 500, ".eeg"),
 }
 _PATTERN_S = 60
 # A child starts with its parent's peak memory, so a small process stands between the two.
@@ -32,16 +35,22 @@ _LAUNCHER = (
 
 
 def long_record(hours: float = 24) -> list[dict[str, Any]]:
-    """One row for each form of file. The largest takes 83 MB of scratch space an hour."""
+    """One row for each form of file. The largest takes 83 MB of scratch space an hour.
+
+    BrainVision is left out where MNE is not installed.
+    """
     rows = []
     with tempfile.TemporaryDirectory(prefix="ictus-") as folder:
-        model, file = Path(folder, "model.json"), Path(folder, "noise.edf")
+        model = Path(folder, "model.json")
         model.write_text(model_to_json(random_detector()), encoding="utf-8")
-        for form, (named, rate_hz) in FORMS.items():
+        for form, (named, rate_hz, suffix) in FORMS.items():
+            if suffix != ".edf" and not importlib.util.find_spec("mne"):
+                continue
+            file, write = Path(folder, f"noise{suffix}"), _WRITERS[suffix]
             labels = (*named, *(f"X{number}" for number in range(len(named), CHANNELS)))
             runs = []
             for seconds in (_PATTERN_S, hours * 360, hours * 3600):  # the first warms the caches
-                _write_noise(file, labels, rate_hz, max(1, round(seconds)))
+                write(file, labels, rate_hz, max(1, round(seconds)))
                 runs.append(measure("detect", model, file))
             (tenth_s, _), (whole_s, peak_mb) = runs[1:]
             rows.append(
@@ -54,6 +63,7 @@ def long_record(hours: float = 24) -> list[dict[str, Any]]:
                     "ratio": whole_s / tenth_s,
                 }
             )
+            file.unlink()
     return rows
 
 
@@ -70,15 +80,35 @@ def random_detector() -> Model:
     )
 
 
-def _write_noise(path: Path, labels: Sequence[str], rate_hz: int, seconds: int) -> None:
-    """One minute of it, over and over."""
+def _write_edf(path: Path, labels: Sequence[str], rate_hz: int, seconds: int) -> None:
     noise = np.random.default_rng(0).normal(0, 40, (len(labels), _PATTERN_S * rate_hz))
     content, size = edf_bytes(noise, labels, rate_hz, 3200), 256 * (CHANNELS + 1)
-    header, pattern = content[:size], content[size:]
+    header, records = content[:size], content[size:]
+    _repeat(path, header[:236] + f"{seconds:<8}".encode() + header[244:], records, seconds)
+
+
+def _write_brainvision(path: Path, labels: Sequence[str], rate_hz: int, seconds: int) -> None:
+    header = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        f"[Common Infos]\nDataFile={path.name}\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED",
+        f"NumberOfChannels={len(labels)}\nSamplingInterval={1e6 / rate_hz}",
+        "[Binary Infos]\nBinaryFormat=INT_16\n[Channel Infos]",
+        *(f"Ch{number}={label},,0.1,uV" for number, label in enumerate(labels, 1)),
+    ]
+    path.with_suffix(".vhdr").write_text("\n".join(header), encoding="utf-8")
+    counts = np.random.default_rng(0).normal(0, 400, (_PATTERN_S * rate_hz, len(labels)))
+    _repeat(path, b"", counts.astype("<i2").tobytes(), seconds)
+
+
+def _repeat(path: Path, header: bytes, pattern: bytes, seconds: int) -> None:
+    """One minute of noise, over and over."""
     with path.open("wb") as file:
-        file.write(header[:236] + f"{seconds:<8}".encode() + header[244:])
+        file.write(header)
         for start in range(0, seconds, _PATTERN_S):
             file.write(pattern[: (seconds - start) * len(pattern) // _PATTERN_S])
+
+
+_WRITERS = {".edf": _write_edf, ".eeg": _write_brainvision}
 
 
 def measure(*arguments: object) -> tuple[float, float]:

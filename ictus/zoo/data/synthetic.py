@@ -6,15 +6,21 @@ model does on real labels.
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ictus.eeg import Record, find_records
+from ictus.eeg.montage import BIPOLAR
 from ictus.eeg.synthetic import edf_bytes
+from ictus.errors import InputError
 from ictus.files import write_file
-from ictus.zoo.data.montage import ELECTRODES
+from ictus.zoo.data.montage import ELECTRODES, electrodes_from_pairs
+
+__all__ = ["write_discharges", "write_seizure_types"]
 
 Microvolts = NDArray[np.floating]
 Folder = str | os.PathLike[str]
@@ -64,15 +70,43 @@ def discharge(rng: np.random.Generator, time: Microvolts, label: int, rms: float
     return -rng.uniform(8, 16) * rms * field * (spike + rng.uniform(0.2, 0.6) * wave)
 
 
+def _real_epochs(records: Sequence[Record]) -> Iterator[Microvolts]:
+    """Every 4 s outside seizures, end to end."""
+    for record in records:
+        stream = electrodes_from_pairs(record.open().stream(BIPOLAR, EPOCH_RATE_HZ), ELECTRODES)
+        seizure = stream.seizure_mask()
+        for segment in stream.segments:
+            for start in range(segment.start, segment.stop - EPOCH_STEPS + 1, EPOCH_STEPS):
+                steps = slice(start, start + EPOCH_STEPS)
+                if not seizure[steps].any():
+                    yield stream.samples[steps].T * stream.microvolts_per_count
+
+
 def write_discharges(
-    folder: Folder, *, patients: int = 10, epochs: int = 60, seed: int = 0
+    folder: Folder,
+    *,
+    patients: int = 10,
+    epochs: int = 60,
+    seed: int = 0,
+    background: Folder | None = None,
 ) -> Path:
-    """Write `epochs` epochs of noise a patient into `folder`, a quarter with one discharge."""
+    """Write up to `epochs` epochs a patient into `folder`, a quarter with one added discharge.
+
+    The background is noise, or the seizure-free EEG of the patients in the folder `background`.
+    """
     rng = np.random.default_rng(seed)
+    sources: list[Iterator[Microvolts]] = [
+        (noise(rng, EPOCH_STEPS, EPOCH_RATE_HZ) for _ in range(epochs)) for _ in range(patients)
+    ]
+    if background is not None:
+        records = sorted(find_records([background]).records, key=lambda record: record.person)
+        if not records:
+            raise InputError(f"{background} holds no recording to take as background")
+        people = groupby(records, lambda record: record.person)
+        sources = [_real_epochs([*own]) for _, own in people][:patients]
     time = np.arange(EPOCH_STEPS) / EPOCH_RATE_HZ
-    for patient in range(patients):
-        for number in range(epochs):
-            microvolts = noise(rng, EPOCH_STEPS, EPOCH_RATE_HZ)
+    for patient, source in enumerate(sources):
+        for number, microvolts in zip(range(epochs), source, strict=False):
             label = int(rng.integers(1, 6)) if number * DISCHARGE_SHARE % 1 == 0 else 0
             if label:
                 rms = float(np.sqrt(microvolts.var(axis=1).mean()))
