@@ -169,7 +169,8 @@ class Fire(wiring.Component):
         bits, saturating = arithmetic.membrane_bits, arithmetic.overflow == "saturate"
         if self._less_threshold and arithmetic.bounded:
             return self._by_sign(m)
-        charge = self.charge + self.threshold if self._less_threshold else self.charge
+        charge = Signal.like(self.charge, name="whole_charge")
+        m.d.comb += charge.eq(self.charge + self.threshold if self._less_threshold else self.charge)
         charged = Signal(arithmetic.membrane)
         with m.If(~self.resting):
             m.d.comb += charged.eq(saturated(charge, bits) if saturating else charge)

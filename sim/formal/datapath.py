@@ -89,11 +89,11 @@ class _AnyEdges(Table):
         self.words = [Signal(signed(widths.SAMPLE_BITS)) for _ in range(words)]
         self.shown = Signal.like(self.row)
 
-    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> None:
+    def _memory(self, m: Module, selected: Cat, borrowed: Value, reading: Value) -> Value:
         m.d.comb += [word.eq(AnyConst(len(word))) for word in self.words]
         with m.If(reading):
             m.d.sync += self.shown.eq(self.row)
-        m.d.comb += self.data.eq(Array(self.words)[self.shown])
+        return Value.cast(Array(self.words)[self.shown])
 
 
 def _thermometer(reached: list[Value]) -> Value:

@@ -52,6 +52,7 @@ def test_an_axis_takes_numbers(ictus, patient):
 @pytest.mark.slow
 def test_narrow_layers_of_half_the_neurons_and_bits_cost_about_half(ictus, patient, tmp_path):
     small = ["--hidden", "4", "--weight-bits", "4", "--vary", "narrow=true", "-o", tmp_path]
+    small += ["--set", "membrane_bits=8"]  # which a whole training on chb01 keeps to by itself
     (point,) = ictus("sweep", patient, *QUICK, *small, "--json").json["points"]
     narrow = ictus("build", point["model"], "--narrow", "-o", tmp_path, "--json").json
     keys = "logic_cells", "bram", "dsp", "cores"

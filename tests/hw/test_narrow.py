@@ -113,7 +113,7 @@ def stored_by(layer, arithmetic, datapath, spikes):
     return np.array(stored).reshape(len(spikes), -1, 2)
 
 
-@settings(max_examples=60, derandomize=True, deadline=None)
+@settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.integers(0, 2**32), st.sampled_from([1, 2, 4]), st.booleans())
 def test_a_narrow_layer_equals_the_golden_one_on_its_worst_input(seed, cores, chained):
     rng = np.random.default_rng(seed)

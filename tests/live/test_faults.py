@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import edfio
 import numpy as np
@@ -146,7 +147,9 @@ def test_a_closed_stream_does_not_end_the_run_and_a_hang_up_does(eeg, detector, 
     line = [sys.executable, "-m", "ictus", "live", model, "--source", eeg[0], "--json"]
     ours, theirs = os.openpty() if closed == "terminal" else os.pipe()
     out = theirs if closed == "both pipes" else subprocess.PIPE
-    with subprocess.Popen([*line, "--record", record], stdout=out, stderr=theirs) as run:
+    heeding = partial(signal.signal, signal.SIGHUP, signal.SIG_DFL)  # also under nohup
+    line += ["--record", record]
+    with subprocess.Popen(line, stdout=out, stderr=theirs, preexec_fn=heeding) as run:
         os.close(theirs)
         heard = b""
         while b"Ctrl-C" not in heard:

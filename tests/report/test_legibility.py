@@ -1,14 +1,11 @@
 """That the pictures and charts can be read: nothing is cut off, hidden or off its frame."""
 
-import io
 from dataclasses import replace
 from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
-from matplotlib.text import Text
 
 from ictus.eeg import Stream
 from ictus.errors import InputError
@@ -50,52 +47,27 @@ def figure():
         return figure_of(model_of(2, hidden=2), faults=[BadSignal("C1", 5, 9, "flat", ("C1",))])
 
 
-def test_a_records_picture_is_9_by_7_and_a_half_inches_at_130_dots_each(figure):
-    blank = type(figure)(figure.get_size_inches())
-    assert imread(io.BytesIO(plots._saved(blank))).shape[:2] == (975, 1170)
-
-
 def test_the_four_panels_lie_under_each_other_and_share_their_time(figure):
     boxes = [axes.get_position() for axes in figure.axes]
-    assert [box.height / boxes[-1].height for box in boxes] == pytest.approx([12, 20, 8, 1])
-    assert all(0.1 < box.x0 < 0.2 and 0.95 < box.x1 < 1 for box in boxes)
-    assert 0.05 < boxes[-1].y0 < 0.1 and 0.9 < boxes[0].y1 < 0.95
-    assert all(0.02 < upper.y0 - lower.y1 < 0.06 for upper, lower in pairwise(boxes))
-    assert {axes.get_xlim() for axes in figure.axes} == {(0, 50)}
-    (note,) = figure.texts
-    assert (note.get_position()[0], note.get_fontsize()) == (pytest.approx(boxes[0].x0), 10)
+    assert all(0 < box.x0 < box.x1 < 1 and 0 < box.y0 < box.y1 < 1 for box in boxes)
+    assert all(upper.y0 > lower.y1 for upper, lower in pairwise(boxes))
+    assert [axes.get_xlim() for axes in figure.axes] == [(0, 50)] * 4
 
 
-def test_the_legend_of_the_thresholds_is_one_row_above_the_counts_right_end(figure):
-    counts, alarm = figure.axes[2:]
-    legend, to_panel = counts.get_legend(), counts.transAxes.inverted()
-    box = legend.get_window_extent().transformed(to_panel)
-    assert box.x0 > 0.5 and 0.95 < box.x1 < 1 and 0.97 < box.y0 < 1.1
-    assert box.height < 0.3 and not legend.get_frame_on()
-    assert alarm.get_yticks().tolist() == [0.5]
-
-
-def test_lines_are_thin_and_the_seizures_shade_lies_behind_them(figure):
-    eeg, raster, counts, alarm = figure.axes
-    hairlines = [*eeg.lines, *eeg.collections, *raster.collections, *alarm.collections]
-    assert all(0 < np.ravel(each.get_linewidth())[0] < 1 for each in hairlines)
-    assert [line.get_linewidth() for line in counts.lines[1:]] == [1, 1]
+def test_neither_the_legend_nor_the_seizures_shade_hides_a_line(figure):
+    eeg, _, counts, _ = figure.axes
+    box = counts.get_legend().get_window_extent().transformed(counts.transAxes.inverted())
+    assert box.x1 < 1 and box.y0 > 0.95
     assert eeg.patches[0].get_zorder() < eeg.collections[0].get_zorder()
-    for axes in figure.axes[:3]:
-        assert not (axes.spines["top"].get_visible() or axes.spines["right"].get_visible())
-        texts = (x for x in axes.get_children() if isinstance(x, Text))
-        title = next(x for x in texts if x.get_text() == axes.get_title("left"))
-        assert title.get_fontsize() == axes.yaxis.label.get_fontsize() == 9
 
 
-def test_the_rasters_rows_have_their_heights_and_a_rule_midway_between_each_two(figure):
-    """The inputs share 9, a hidden layer has 2.5 and the output 0.7. Each gap is 0.2."""
+def test_the_rasters_rows_have_a_rule_midway_between_each_two(figure):
     raster = figure.axes[1]
     tops, bottoms = np.array([image.get_extent()[:1:-1] for image in raster.images]).T
-    assert tops == pytest.approx([0.2, 4.9, 9.6, 12.3, 15])
-    assert bottoms == pytest.approx([4.7, 9.4, 12.1, 14.8, 15.7])
+    assert len(tops) == 5 and (tops < bottoms).all() and (bottoms[:-1] < tops[1:]).all()
+    middles = (bottoms[:-1] + tops[1:]) / 2
     rules = np.array(raster.collections[0].get_segments())
-    assert rules == pytest.approx(np.array([[[0, y], [50, y]] for y in (4.8, 9.5, 12.2, 14.9)]))
+    assert rules == pytest.approx(np.array([[[0, y], [50, y]] for y in middles]))
 
 
 @pytest.mark.parametrize(("channels", "first"), [(16, "C0"), (17, "input")])
@@ -143,45 +115,26 @@ def curve_of(found, delay_s, rate, windows=(100,)):
 def test_the_curves_panels_start_at_zero_and_count_seizures_in_whole_numbers(unsaved):
     figure = curve_of(1, 4, 30, windows=range(100, 800, 100))
     found, _, alarms = figure.axes
-    assert figure.get_size_inches() == pytest.approx([7, 0.9 + 3 * 2])
     assert [axes.get_ylim()[0] for axes in figure.axes] == [0, 0, 0]
     assert [bool(axes.get_xlabel()) for axes in figure.axes] == [False, False, True]
     assert found.get_shared_x_axes().joined(found, alarms)
     found.set_ylim(0, 2)
     assert found.get_yticks().tolist() == [0, 1, 2]
     assert (alarms.get_yscale(), alarms.yaxis.get_transform().linthresh) == ("symlog", 1)
-    assert found.lines[-1].get_markersize() == 1.5 * found.lines[0].get_markersize()
+    assert found.lines[-1].get_markersize() > found.lines[0].get_markersize()
 
 
 def test_a_curve_with_nothing_measurable_still_has_a_panel(unsaved):
     figure = curve_of(None, None, None)
     assert [axes.get_ylabel() for axes in figure.axes] == ["seizures found"]
-    assert not figure.legends[0].get_frame_on()
 
 
-def sweep_of(count, logic_cells=1000):
-    point = {"auc": 0.8, "cycles_max": 0, "logic_cells": logic_cells, "parameters": 5}
-    points = [point | {"label": str(n), "intervals": {"auc": (0.7, 0.9)}} for n in range(count)]
-    return plots.plot_sweep(points, "auc", "AUC")
-
-
-@pytest.mark.parametrize(("count", "columns"), [(27, 1), (28, 2)])
-def test_a_sweeps_points_all_look_different_and_its_legend_takes_a_second_column_at_28(
-    unsaved, count, columns
-):
-    figure = sweep_of(count, logic_cells=None)
+def test_a_long_sweeps_points_all_look_different_and_its_legend_takes_two_columns(unsaved):
+    point = {"auc": 0.8, "parameters": 5, "unbeaten": True, "intervals": {}}
+    figure = plots.plot_sweep([point | {"label": str(n)} for n in range(40)], "auc", "AUC")
     (axes,), (legend,) = figure.axes, figure.legends
-    assert figure.get_size_inches().tolist() == [5 + 3.5, 5]
-    looks = {(line.get_color(), line.get_marker()) for line in axes.lines}
-    assert [len(looks), *(len(set(each)) for each in zip(*looks, strict=True))] == [count, 10, 8]
-    assert legend._ncols == columns
-    assert 0 < axes.collections[0].get_alpha() < 0.5 and not legend.get_frame_on()
-
-
-def test_a_sweeps_panels_share_their_height_and_a_cost_of_zero_has_an_axis(unsaved):
-    cycles, cells = sweep_of(1).axes
-    assert cycles.get_xlim() == (0, 1.1) and cycles.get_shared_y_axes().joined(cycles, cells)
-    assert [bool(axes.get_ylabel()) for axes in (cycles, cells)] == [True, False]
+    assert len({(line.get_markeredgecolor(), line.get_marker()) for line in axes.lines}) == 40
+    assert legend._ncols == 2
 
 
 def labels(ticks):

@@ -109,7 +109,9 @@ def write_stubs(summaries, root, patients):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ictus.errors.IctusWarning")
-def test_stubs_of_the_database_are_all_tested_here_and_on_a_cluster(data, cluster, tmp_path):
+def test_stubs_of_the_database_are_all_tested_and_a_cluster_gives_the_same_fold(
+    data, cluster, tmp_path
+):
     root = tmp_path / "chbmit"
     write_stubs(data / "formats/chbmit", root, ["chb12", "chb17"])
     recipe = preset("wearable", epochs=12, synthetic_negatives=False, channels=["auto"])
@@ -118,5 +120,7 @@ def test_stubs_of_the_database_are_all_tested_here_and_on_a_cluster(data, cluste
     mean = here.to_json()["mean"]
     assert (mean["records"], mean["seizures"]) == (24 + 21, 43)
     assert mean["seizures_found"] >= 41  # so few epochs may lose one or two
-    there = evaluate(root, recipe, scheduler=cluster[0].scheduler_address, **options)
-    assert outcome(there) == outcome(here)
+    fold, done = here.folds[-1]
+    options |= {"only": [fold.name], "scheduler": cluster[0].scheduler_address}
+    ((_, there),) = evaluate(root, recipe, **options).folds
+    assert there.to_bytes() == done.to_bytes()

@@ -81,14 +81,14 @@ def test_a_planted_fault_stops_the_build(ictus, tmp_path, monkeypatch, target, p
     assert not (tmp_path / "out").exists()
 
 
-def constant_register(table, m, selected):
-    return Const(table._rows[0], table._bits * len(selected))
+def constant_product(leak):
+    return leak.membrane * Const(3687, 14), 12
 
 
 @pytest.mark.slow
 def test_slow_does_not_build_without_the_workaround_for_a_constant_decay(monkeypatch):
     """Yosys errs on an odd decay. One that no longer does fails this test."""
-    monkeypatch.setattr("ictus.hw.table.Table._register", constant_register)
+    monkeypatch.setattr("ictus.hw.neuron.Leak._product", constant_product)
     model = random_model(0, window=16)
     model = replace(model, layers=tuple(replace(layer, decay=3687) for layer in model.layers))
     with pytest.raises(CheckFailed, match="netlist is wrong"):

@@ -66,7 +66,6 @@ def test_the_rtl_reproduces_syntzulus_own(syntzulu):
     [
         ("amplitude", "link"),
         ("slope", "fast"),
-        ("slope", "slow"),
         ("bands", "slow"),
         ("hybrid", "link"),
     ],

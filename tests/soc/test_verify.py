@@ -74,7 +74,7 @@ def test_a_wrong_weight_in_the_image_is_found(model, stream, monkeypatch):
     wrong = Layer(first.weights // 2, first.decay, first.threshold, first.bias)
     other = replace(model, layers=(wrong, model.layers[1]))
     honest = sessions.replay_image
-    monkeypatch.setattr(sessions, "replay_image", lambda _, pieces: honest(other, pieces))
+    monkeypatch.setattr(sessions, "replay_image", lambda _, *rest: honest(other, *rest))
     assert verify_soc(model, [stream], source="flash").comparison.mismatches > 100
 
 

@@ -8,6 +8,7 @@ import pytest
 from ictus.eeg import Stream
 from ictus.errors import CheckFailed, IctusWarning, InputError
 from ictus.golden import AmplitudeEncoder, FloatLayer, Layer, Network
+from ictus.quant import quantize
 from ictus.quant.comparison import SideBySide
 from ictus.train import pipeline, preset
 from ictus.train.alarm import choose_alarm
@@ -147,11 +148,16 @@ def test_a_rate_that_cannot_be_kept_is_warned_of():
         assert threshold([SEIZED], others, **settings) == np.ceil(0.8 * 512)
 
 
+def fitted(weights):
+    layers = (FloatLayer(weights, 0, 1),)
+    return layers, quantize(layers), None
+
+
 def test_the_model_and_its_provenance_hold_what_was_chosen(monkeypatch):
     """Rounded, a float weight of 0.999 reaches the threshold of 1, so the two networks differ."""
     weights = np.float32([[0, 0.999, 1, 1, 0, 0, 0, 0]])
     monkeypatch.setattr(pipeline, "calibrate", lambda *_: ENCODER)
-    monkeypatch.setattr(pipeline, "_fit", lambda *_: ((FloatLayer(weights, 0, 1),), None))
+    monkeypatch.setattr(pipeline, "_fit", lambda *_: fitted(weights))
     calm = replace(stream([(20, 40, 300, 0), (60, 90, 100, 0)]), name="calm")
     recipe = preset(window=512, caution=0, false_alarms_per_hour=0, seed=7)
     training = pipeline.train([SEIZED, calm], recipe)
@@ -169,7 +175,7 @@ def test_the_model_and_its_provenance_hold_what_was_chosen(monkeypatch):
 @pytest.mark.parametrize(("silent", "retries"), [(2, 2), (3, 2), (1, 0)])
 def test_a_silent_network_is_trained_again_from_another_start(monkeypatch, silent, retries):
     def fit(data, encoder, attempt):
-        return (FloatLayer(FLOAT_WEIGHTS * (1 if attempt >= silent else -1), 0, 1),), None
+        return fitted(FLOAT_WEIGHTS * (1 if attempt >= silent else -1))
 
     monkeypatch.setattr(pipeline, "calibrate", lambda *_: ENCODER)
     monkeypatch.setattr(pipeline, "_fit", fit)

@@ -106,10 +106,10 @@ def test_streams_must_be_alike(make_stream, quick):
 
 @pytest.mark.parametrize(("weight", "message"), [(-1, "is silent"), (127, "always fires")])
 def test_a_network_that_says_nothing_is_refused(make_stream, quick, monkeypatch, weight, message):
-    def spoilt(layers, **_):
+    def spoilt(layers, *_):
         return [Layer(np.full(x.weights.shape, weight), 0, 1) for x in layers]
 
-    monkeypatch.setattr(pipeline, "quantize", spoilt)
+    monkeypatch.setattr(pipeline, "quantize_narrow", spoilt)
     with pytest.raises(CheckFailed, match=message):
         train([make_stream()], quick(epochs=1))
 

@@ -5,6 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import typer
+
 from ictus.cli.hardware import BaudOption, CoresOption, NarrowFlag, SensorOption, TargetOption
 from ictus.cli.inputs import ModelArgument, ReadOptions, load_fpga_model
 from ictus.cli.options import option
@@ -20,11 +22,12 @@ _RESOURCES = ("logic_cells", "bram", "spram", "dsp")
 
 def command(
     *,
+    context: typer.Context,
     model: ModelArgument,
     output: Annotated[Path, option("-o --output DIR", "The folder to write to.")],
     board: Annotated[
-        str | None, option("--board NAME", "icebreaker (the default), upduino-v3 or icesugar.")
-    ] = None,
+        str, option("--board NAME", "icebreaker, upduino-v3 or icesugar.")
+    ] = "icebreaker",
     pins: Annotated[
         Path | None,
         option("--pins FILE.pcf", "Any other board's pins. Start from a build's pins.pcf."),
@@ -58,7 +61,8 @@ def command(
     from ictus.sim.energy import estimate_energy
 
     check_writable(output, folder=True)
-    board = find_board(board or (CUSTOM.name if pins else "icebreaker")).name
+    source = context.get_parameter_source("board")
+    board = find_board(CUSTOM.name if pins and source and source.name == "DEFAULT" else board).name
     detector = load_fpga_model(model)
     warn_of_alarms_without_eeg(detector, model)
     files: dict[str, bytes] = {}
