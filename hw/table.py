@@ -12,10 +12,13 @@ from amaranth.utils import ceil_log2
 from numpy.typing import ArrayLike
 
 from ictus.hw.datapath import Access
-from ictus.hw.idioms import block_ram, extended, up_to_date
+from ictus.hw.idioms import block_ram, extended, round_up, up_to_date
 
 SINGLE_PORT = {"ram_style": "huge"}
 """Marks a memory that has no initial value, and that Yosys puts in SPRAM."""
+_WHOLE_WORD_ROWS = 8
+"""Yosys 0.71 garbles the initial value of a block RAM's 16-bit word if any of its bits has none.
+So rows come in eights, and a lane's bits are a power of two."""
 
 
 def words(values: ArrayLike) -> bytes:
@@ -41,8 +44,8 @@ def bus(size: int) -> wiring.Signature:
 
 
 def rom_rows(rows: list[int], width: int) -> list[int]:
-    # Yosys 0.71 drops bits that are alike in every row of a ROM, and then loses some of the
-    # others from its contents. With this unused row, none is alike.
+    # Yosys drops bits that are alike in every row of a ROM, which leaves its words partly
+    # undefined (see `_WHOLE_WORD_ROWS`). With this unused row, none is alike.
     return [*rows, ~rows[0] % (1 << width)]
 
 
@@ -76,7 +79,7 @@ class Table(wiring.Component):
         ahead: bool = False,
         bits: int = 8,
     ) -> None:
-        self._shown, self._ahead, self._bits = shown, ahead, bits
+        self._shown, self._ahead = shown, ahead
         address_bits = ceil_log2(len(content))
         self._lane_bits = [bit for bit in lane_bits if bit < address_bits]
         self._row_bits = [bit for bit in range(address_bits) if bit not in lane_bits]
@@ -85,7 +88,9 @@ class Table(wiring.Component):
         rows, lanes = (_gather(addresses, bits) for bits in (self._row_bits, self._lane_bits))
         grid = np.zeros((1 + rows.max(), 1 << len(self._lane_bits)), np.uint8)
         grid[rows, lanes] = np.frombuffer(content, np.uint8)
-        packed = np.unpackbits(grid[..., None], 2, bits, "little").reshape(len(grid), -1)
+        self._bits = bits if len(grid) == 1 else round_up(bits)
+        self._used_bits = bits
+        packed = np.unpackbits(grid[..., None], 2, self._bits, "little").reshape(len(grid), -1)
         self._rows = [int.from_bytes(row, "little") for row in np.packbits(packed, 1, "little")]
         super().__init__(
             {
@@ -109,7 +114,7 @@ class Table(wiring.Component):
                 written = self.bus.w_en if self._access != "fixed" else Const(0)
                 m.d.comb += self.primed.eq(up_to_date(m, borrowed | written))
             stored = self._memory(m, selected, borrowed, self.en | borrowed | ~self.primed)
-        lanes = (stored.word_select(n, self._bits) for n in range(len(selected)))
+        lanes = (stored.word_select(n, self._bits)[: self._used_bits] for n in range(len(selected)))
         whole, shown = Cat(extended(lane, 8) for lane in lanes), self._shown
         m.d.comb += self.data.eq(whole & shown if isinstance(shown, int) else shown(whole))
         if self._access == "read-write":
@@ -131,7 +136,8 @@ class Table(wiring.Component):
         bus_row = Cat(self.bus.addr[bit] for bit in self._row_bits)
         width = self._bits * len(selected)
         rows = rom_rows(self._rows, width) if self._access == "fixed" else self._rows
-        m.submodules.memory = memory = block_ram(width, len(rows), rows)
+        depth = len(rows) + -len(rows) % _WHOLE_WORD_ROWS
+        m.submodules.memory = memory = block_ram(width, depth, rows)
         if self._access != "fixed":
             write = memory.write_port(granularity=self._bits)
             m.d.comb += [

@@ -14,7 +14,7 @@ from ictus.golden import Detector, load_model, model_to_json, widths
 from ictus.golden.encoders import ENCODERS
 from ictus.sim import netlist, netlist_check
 from ictus.sim.random_models import random_model
-from ictus.targets import TARGETS
+from ictus.targets import TARGETS, find_target
 
 TRAINED = Path(__file__).parents[1] / "compat" / "9f695dc" / "paper.json"
 SMALL = random_model(2, neurons=(2, 1), channels=2, levels=4, window=16)
@@ -93,3 +93,16 @@ def test_slow_does_not_build_without_the_workaround_for_a_constant_decay(monkeyp
     model = replace(model, layers=tuple(replace(layer, decay=3687) for layer in model.layers))
     with pytest.raises(CheckFailed, match="netlist is wrong"):
         bitstream.build(model, target="slow")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("target", "bits", "neurons"), [("link", 3, 3), ("slow", 5, 5)])
+def test_weights_that_fill_no_whole_word_of_a_block_ram_keep_their_values(target, bits, neurons):
+    model = random_model(2, neurons=(neurons, 1), channels=3, levels=4, window=16)
+    layers = [
+        x.with_values(weights=x.weights >> 8 - bits, bias=x.bias >> 8 - bits) for x in model.layers
+    ]
+    model = replace(model, layers=layers)
+    narrow = find_target(target, narrow=[model])
+    assert narrow.datapath.widths[0].weight_bits == bits
+    assert narrow.check_netlist(model, 1_000_000) > 100
