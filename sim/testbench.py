@@ -163,7 +163,8 @@ class Driver:
                 pins.append(int(alarm.value))
             if result:
                 results.append(result)
-                idle = 0
+                if len(results) <= len(counts):  # results that never end are a hang too
+                    idle = 0
         self._accept(True)
         valid.value = 0
         outputs = self._model.sizes[-1]

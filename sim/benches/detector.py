@@ -58,7 +58,9 @@ async def models_equal_the_golden_model(dut: Any) -> None:
         if seed or place(model, facts["datapath"]).spram:
             await driver.load()
             await driver.abandon(model.encoder.stimulus(1, seed), cycles=11 * max(seed, 1))
-        await _check(driver, model, model.encoder.settling_steps + (140 if seed < 3 else 50), seed)
+        # Until then, the encoder has not yet used all of its history.
+        filling = max(model.encoder.settling_steps, len(model.encoder.start()))
+        await _check(driver, model, filling + (140 if seed < 3 else 50), seed)
         for address, content in driver.image:
             if seed < 3 or len(content) < _SMALL_TABLE:
                 assert await driver.read(address, len(content)) == content, f"at {address:#x}"
