@@ -72,6 +72,8 @@ async def models_equal_the_golden_model(dut: Any) -> None:
     model = replace(model, layers=tuple(firing))
     driver = ProbeDriver(dut, model, facts["datapath"])
     await driver.load()
+    await _check(driver, model, 200, 0)  # now the counters get an event in nearly every cycle
+    await driver.clear()
     timing = await _timing(driver, model)
     assert timing == facts["timing"], f"the timing is {timing}, not {facts['timing']}"
     await _check_large_totals(driver, model)
