@@ -74,7 +74,7 @@ def measure_activity(
     model: Model, datapath: Datapath, pieces: Sequence[Samples], *, count: bool = True
 ) -> Activity:
     """Without `count`, the cycles alone. Raises `CheckFailed` if the RTL is wrong."""
-    rtl = Rtl(model, datapath, watch=_counted if count else None)
+    rtl = Rtl(model, datapath, watch=_counted, optimize="-O1") if count else Rtl(model, datapath)
     checked, totals = Checked(rtl, Golden(model, rtl.sight)), Counter[str]()
     for block in walk(pieces, checked, block_steps=max(1, _BLOCK_CYCLES // rtl.patience)):
         with rtl.watching() as seen:

@@ -109,9 +109,7 @@ def write_stubs(summaries, root, patients):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ictus.errors.IctusWarning")
-def test_stubs_of_the_database_are_all_tested_and_a_cluster_gives_the_same_fold(
-    data, cluster, tmp_path
-):
+def test_stubs_of_the_database_are_all_tested_and_a_cluster_agrees(data, cluster, tmp_path):
     root = tmp_path / "chbmit"
     write_stubs(data / "formats/chbmit", root, ["chb12", "chb17"])
     recipe = preset("wearable", epochs=12, synthetic_negatives=False, channels=["auto"])
