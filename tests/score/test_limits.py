@@ -10,9 +10,11 @@ import pytest
 from ictus.eeg import Record, Stream
 from ictus.errors import InputError
 from ictus.golden import AmplitudeEncoder
+from ictus.run.bad_signal import BadSignal
 from ictus.score import Output, baselines, negatives, plot_data, worn
 from ictus.score.curve import AlarmSetting, Outcome, curve_rows, outcomes, settings_for
 from ictus.score.metrics import Metrics, patient_metrics
+from ictus.score.results import Scored
 from ictus.score.splits import find_split
 from ictus.score.statistics import percentile_interval, resampling_weights, roc_curve
 from ictus.score.szcore import stretches
@@ -247,3 +249,20 @@ def test_bonn_needs_three_files_a_set_and_then_has_one_on_each_side():
     assert folds == find_split("bonn").plan(files, seed=0).folds
     with pytest.raises(InputError, match="fewer of N"):
         find_split("bonn").plan(files[1:])
+
+
+@pytest.mark.parametrize(
+    ("event", "words"),
+    [
+        ((20, 30), None),
+        ((95, 101), None),  # a second in the gap is let pass
+        ((95, 105), "partly in a gap"),
+        ((120, 130), "in a gap"),
+        ((190, 215), "partly in a gap; under bad signal: A is flat"),
+        ((220, 230), None),
+    ],
+)
+def test_only_the_gaps_and_faults_within_an_event_are_its_obstacles(event, words):
+    tallies = {"main": SimpleNamespace(recorded=[(10, 100), (200, 300)])}
+    drawn = SimpleNamespace(bad_signal=[BadSignal("A", 210, 220, "flat", ("A",))])
+    assert Scored(None, None, tallies, drawn, {}).obstacle(event) == words
