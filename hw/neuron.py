@@ -169,6 +169,7 @@ class Fire(wiring.Component):
         bits, saturating = arithmetic.membrane_bits, arithmetic.overflow == "saturate"
         if self._less_threshold and arithmetic.bounded:
             return self._by_sign(m)
+        # The sum fits the charge's bits, and one bit more would cost cells.
         charge = Signal.like(self.charge, name="whole_charge")
         m.d.comb += charge.eq(self.charge + self.threshold if self._less_threshold else self.charge)
         charged = Signal(arithmetic.membrane)

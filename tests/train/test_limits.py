@@ -35,31 +35,6 @@ def record_of(name="r", seconds=60, seizures=(), **more):
     return Record(Path(f"p/{name}.edf"), name, "p", "p", None, seizures, None, seconds, **more)
 
 
-@pytest.mark.parametrize(
-    ("key", "lowest", "highest"),
-    [
-        ("onset_s", 1, 3600),
-        ("channel_gain", 1, 16),
-        ("worn_allowance", 1, 100),
-        ("trusted_hours", 0.01, 10_000),
-        ("judged_s", 2, 600),
-        ("retries", 0, 10),
-        ("normal_weight", 0.01, 100),
-        ("held_hours", 0.01, 10_000),
-        ("microvolts_per_count", 1e-6, 1e6),
-        ("everyday_share", 0.01, 0.9),
-    ],
-)
-def test_a_setting_is_refused_just_beyond_its_range(key, lowest, highest):
-    for end, beyond in (
-        (lowest, lowest - 0.001 if lowest % 1 else lowest - 1),
-        (highest, highest + 1),
-    ):
-        assert getattr(preset("wearable", **{key: end}), key) == end
-        with pytest.raises(InputError, match=f"{key}.*(less|greater) than or equal"):
-            preset("wearable", **{key: beyond})
-
-
 def test_there_are_one_to_sixteen_gains_and_the_rates_must_differ():
     assert len(preset(gains=[1] * 16).gains) == 16
     for wrong in ({"gains": [1] * 17}, {"gains": []}, {"normal_rate": 0.35}):

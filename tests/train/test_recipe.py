@@ -95,10 +95,34 @@ def test_importing_the_packages_loads_neither_torch_nor_numba():
     ],
 )
 def test_a_setting_takes_both_ends_of_its_range_and_nothing_beyond(key, lowest, highest):
-    for end, beyond in ((lowest, lowest - 1), (highest, highest + 1)):
-        assert getattr(preset(**{key: str(end)}), key) in (end, (end,))
+    check_range(key, lowest, highest, lambda value: preset(**{key: str(value)}))
+
+
+@pytest.mark.parametrize(
+    ("key", "lowest", "highest"),
+    [
+        ("onset_s", 1, 3600),
+        ("channel_gain", 1, 16),
+        ("worn_allowance", 1, 100),
+        ("trusted_hours", 0.01, 10_000),
+        ("judged_s", 2, 600),
+        ("retries", 0, 10),
+        ("normal_weight", 0.01, 100),
+        ("held_hours", 0.01, 10_000),
+        ("microvolts_per_count", 1e-6, 1e6),
+        ("everyday_share", 0.01, 0.9),
+    ],
+)
+def test_so_does_a_setting_of_wearable_that_is_given_as_a_number(key, lowest, highest):
+    check_range(key, lowest, highest, lambda value: preset("wearable", **{key: value}))
+
+
+def check_range(key, lowest, highest, recipe_with):
+    below = lowest - 0.001 if lowest % 1 else lowest - 1
+    for end, beyond in ((lowest, below), (highest, highest + 1)):
+        assert getattr(recipe_with(end), key) == ((end,) if key in ("gains", "hidden") else end)
         with pytest.raises(InputError, match=f"{key}.*(less|greater) than or equal"):
-            preset(**{key: str(beyond)})
+            recipe_with(beyond)
 
 
 def test_two_bands_need_a_quartet_each():
