@@ -9,6 +9,7 @@ after a mere hold-up, the backlog makes up the time.
 import math
 from collections import deque
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -114,8 +115,10 @@ class Packets:
             jumps = sorted({self._ahead(sample) for sample in doubted})
             if len(jumps) < votes and len(doubted) < _NEAR:
                 return
-            jump = jumps[(len(jumps) - 1) // 2]
-            if self._had_time_for(jump) and jump != self._round - 1:
+            # Numbers in turn need no vote, which would go wrong where they pass the expected one.
+            in_turn = {(b.number - a.number) % self._round for a, b in pairwise(doubted)} == {1}
+            jump = self._ahead(doubted[0]) if in_turn else jumps[(len(jumps) - 1) // 2]
+            if self._had_time_for(jump) and (in_turn or jump != self._round - 1):
                 self._fill(jump)
                 continue
             self._doubted = []  # the counter has restarted, or is stuck

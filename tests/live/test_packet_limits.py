@@ -70,9 +70,9 @@ def test_a_lasting_delay_of_three_quarters_of_a_round_is_a_whole_round(delay_s, 
     assert found == [*range(100), *[-1] * lost, *range(100, 500)]
 
 
-@pytest.mark.parametrize(("jump", "lost"), [(47, 47), (49, 0)])
+@pytest.mark.parametrize(("jump", "lost"), [(49, 49), (51, 0)])
 def test_a_jump_is_a_loss_if_the_clock_allows_half_of_it_and_else_a_restart(jump, lost):
-    """The delay is 0.2 s. Twice that and 0.1 s of jitter allow the middle voter 50 samples."""
+    """The delay is 0.2 s. Twice that and 0.1 s of jitter allow a jump of 50 samples."""
     places = np.arange(120)
     after, votes = places >= 100, places.clip(100, 104) - 100
     arrivals_s = (places - votes) / 100 + 0.2 * after

@@ -67,7 +67,7 @@ def test_time_and_losses_survive_whatever_befalls_the_packets(seed):
     assert abs(len(found) - len(at) - truly_lost[-1]) <= 2
 
 
-@pytest.mark.parametrize("count", [1, 9, 128, 250, 256, 257, 700, 2048])
+@pytest.mark.parametrize("count", [1, 9, 128, 250, 254, 255, 256, 257, 511, 700, 2048])
 @pytest.mark.parametrize("rate_hz", [250, 1000])
 def test_a_loss_of_any_length_lies_where_it_happened(count, rate_hz):
     places, expected = without(range(300, 300 + count), count + 2000)
