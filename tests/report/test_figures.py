@@ -237,6 +237,16 @@ def test_the_page_says_the_extent_the_headline_each_records_fate_and_the_setting
     assert "Synthetic" not in text and "could not be scored" not in text and "had under" not in text
 
 
+def test_patients_with_too_little_normal_signal_are_counted(echo, tmp_path):
+    """Each of the third patient's records has 100 normal seconds, from 100 s to its seizure."""
+    for name, seconds in (("c1", 400), ("c2", 500)):
+        samples = np.zeros((seconds, 1))
+        np.savez(tmp_path / f"{name}.npz", samples=samples, fs=1, channels=["A"], unit="uV")
+        (tmp_path / f"{name}_events.tsv").write_text("onset\tduration\teventType\n200\t30\tsz\n")
+    notes = wording.caveats(echo("a", "b", tmp_path, baselines=False))
+    assert sum(note.startswith("1 patient of 3 had under 5 min") for note in notes) == 1
+
+
 def test_the_terminal_has_the_same_figures(worked, capsys):
     ReportOptions().show(worked, {}, as_json=False)
     lines = [" ".join(line.split()) for line in capsys.readouterr().out.splitlines()]

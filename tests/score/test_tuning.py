@@ -138,6 +138,16 @@ def test_other_peoples_bursts_lengthen_the_window(patient, tmp_path):
     assert (new.window, new.alarm_threshold, new.loads_window) == (1024, 620, False)
 
 
+@pytest.mark.parametrize(("by_source", "floor"), [(True, 100), (False, 0)])
+def test_other_peoples_calm_hours_excuse_the_patients_burst_only_if_pooled(
+    patient, tmp_path, by_source, floor
+):
+    """Two an hour allow none in the patient's 10 minutes, and two in all 70."""
+    model = replace(MODEL, provenance={"recipe": {"caution": 0.4, "rate_by_source": by_source}})
+    new = tune(model, patient, 2, background=write(tmp_path / "o.npz", 3600), window=512).model
+    assert new.alarm_threshold == int(floor + 0.4 * (512 - floor)) + 1
+
+
 def test_seizure_free_signal_alone_gives_only_false_alarms(tmp_path):
     calm = write(tmp_path / "calm.npz", 400, [(100, 103)])
     with pytest.warns(IctusWarning, match="took calm as seizure-free"):
