@@ -46,10 +46,10 @@ nav:
   - Start:
       - Ictus: index.md
       - how-it-works.md
+      - install.md
       - tutorial.md
       - commands.md
       - python-api.md
-      - install.md
   - EEG:
       - data.md
       - inputs.md

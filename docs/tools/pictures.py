@@ -18,6 +18,7 @@ from ictus.run.feed import stream_for
 from ictus.train import preset, train_on_records
 
 FOLDER = Path(__file__).parents[1] / "pictures"
+SWEEP = Path(__file__).parents[2] / "out/figures/files/sweep/sweep.png"
 STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -31,9 +32,15 @@ def save(figure: Figure, name: str) -> None:
     path = FOLDER / name
     figure.savefig(path, dpi=130, metadata={"Date": None} if path.suffix == ".svg" else None)
     if path.suffix == ".png":
-        with Image.open(path) as image:
-            image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+        shrink(path)
     print(f"Wrote {path}")
+
+
+def shrink(source: Path) -> None:
+    """Into the manual's folder, with few colours."""
+    with Image.open(source) as image:
+        small = image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE)
+    small.save(FOLDER / source.name, optimize=True)
 
 
 def main(patient: Annotated[Path, typer.Argument()] = Path("data/chbmit/chb01")) -> None:
@@ -50,6 +57,11 @@ def main(patient: Annotated[Path, typer.Argument()] = Path("data/chbmit/chb01"))
     seizure = stream.samples[stream.seizure_mask()]
     save(timing.step(paper, seizure), "step.svg")
     save(timing.link(paper, seizure), "link.svg")
+    if SWEEP.exists():
+        shrink(SWEEP)
+        print(f"Wrote {FOLDER / SWEEP.name}")
+    else:
+        print(f"Kept {SWEEP.name}; `make figures ONLY=sweep` makes a new one")
 
 
 if __name__ == "__main__":
