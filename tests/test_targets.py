@@ -20,6 +20,7 @@ def test_an_unknown_target_is_refused_with_the_known_ones():
         find_target("quick")
 
 
+@pytest.mark.slow
 def test_sparsity_says_why_a_target_is_too_slow(ictus, paper_files):
     wide = replace(random_model(0, neurons=(32, 1)), channels=paper_files.model.channels)
     paper_files.path.write_text(model_to_json(wide))

@@ -97,6 +97,7 @@ def all_in_one_design(exports, folder, names):
     return sources
 
 
+@pytest.mark.slow
 @needs_icarus
 def test_exports_share_a_design_in_icarus_in_another_folder(exports, tmp_path):
     """As SystemVerilog, which is the harder to start."""

@@ -87,7 +87,9 @@ def formula(model, datapath, hidden_spikes):
     return total
 
 
-@pytest.mark.parametrize("neurons", [(8, 1), (28, 8, 1)], ids=str)
+@pytest.mark.parametrize(
+    "neurons", [(8, 1), pytest.param((28, 8, 1), marks=pytest.mark.slow)], ids=str
+)
 def test_on_a_recording_every_steps_cycles_are_the_formulas(data, neurons):
     model = random_model(3, "slope", neurons)
     first = model.layers[0].with_values(threshold=700, bias=0)
