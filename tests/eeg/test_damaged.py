@@ -117,6 +117,8 @@ def result_or_clear_error(path, content, use):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         warnings.simplefilter("ignore", IctusWarning)
+        # Another test's hardware may be collected meanwhile.
+        warnings.filterwarnings("ignore", ".* created but never used")
         try:
             use(path)
         except InputError as error:
