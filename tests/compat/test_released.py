@@ -28,12 +28,13 @@ from ictus.boards.soc.image import flash_image, sensor_image
 from ictus.cli.main import main, make_app
 from ictus.golden import load_model
 from ictus.hw.link.protocol import Identity
+from ictus.hw.soc.sensors import ADS1294, ADS1299
 
 pytestmark = pytest.mark.snapshot
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/api.json"))
 PRESETS = ("paper", "slope", "hybrid", "wearable")
-TRAINED_WITH = "znver5, numpy 2.4.6, numba 0.68.1, torch 2.13.0+cpu"
-"""What the last bits of a training depend on."""
+SENSOR_IMAGES = {"sensor.bin": (2, ADS1299), "ads1294.bin": (3, ADS1294)}
+"""Each with its format version."""
 QUICK = "--set epochs=30 --set training_window=256 --set window=512"
 COMMANDS = {
     "inspect": "inspect eeg/p1_1.edf",
@@ -61,6 +62,10 @@ SLOW_COMMANDS = {
     "monitor": "monitor paper.json eeg/p1_3.edf --port virtual --seconds 2",
     "demo": f"demo eeg -o demo {QUICK}",
     "bench": "bench golden --quick",
+    "score": "score wearable.json eeg/p1_3.edf -j 1",
+    "tune": "tune wearable.json eeg",
+    "live": "live wearable.json --source eeg/p1_3.edf --seconds 2",
+    "selftest": "selftest paper.json --port virtual",
 }
 
 
@@ -189,6 +194,14 @@ def results():
     return found | {"cnn": {"events": events, "chances": chances.round(5).tolist()}}
 
 
+def training_platform():
+    """What the last bits of a training depend on."""
+    import llvmlite.binding
+
+    versions = (f"{each} {metadata.version(each)}" for each in ("numpy", "numba", "torch"))
+    return ", ".join([llvmlite.binding.get_host_cpu_name(), *versions])
+
+
 def stored(name):
     return json.loads(Path(f"{name}.json").read_text())
 
@@ -250,7 +263,7 @@ def test_every_public_name_is_still_called_the_same_way():
 def test_every_json_key_is_still_there(name):
     lines = COMMANDS | SLOW_COMMANDS
     if name not in stored("keys"):
-        pytest.skip("that release had no such command")
+        pytest.skip("that release stored no keys of this command")
     if first := {"flash": "build", "import": "export nir"}.get(name):
         run(lines[first])
     assert not set(stored("keys")[name]) - keys_of(run(lines[name]))
@@ -282,21 +295,20 @@ def test_a_stored_flash_image_boots_and_gives_the_golden_models_answers():
     assert not any(message.faults for message in MessageReader().feed(device.take_uart()))
 
 
-def test_a_stored_image_of_version_2_is_the_one_that_todays_firmware_gets():
-    if not Path("sensor.bin").exists():
-        pytest.skip("that release had only version 1")
-    image = Path("sensor.bin").read_bytes()
-    assert image[4] == 2 and image == sensor_image(flashed())
+@pytest.mark.parametrize("name", SENSOR_IMAGES)
+def test_a_stored_sensor_image_is_the_one_that_todays_firmware_gets(name):
+    version, sensor = SENSOR_IMAGES[name]
+    if not Path(name).exists():
+        pytest.skip(f"that release had no version {version}")
+    image = Path(name).read_bytes()
+    assert image[4] == version and image == sensor_image(flashed(), sensor)
 
 
 @pytest.mark.parametrize("name", ["paper", "slope", "hybrid"])
 def test_the_first_presets_train_as_they_did(name):
-    import llvmlite.binding
-
-    versions = (f"{each} {metadata.version(each)}" for each in ("numpy", "numba", "torch"))
-    here = ", ".join([llvmlite.binding.get_host_cpu_name(), *versions])
-    if here != TRAINED_WITH:
-        pytest.skip(f"the stored models were trained with {TRAINED_WITH}, and this is {here}")
+    then, now = Path("trained-with.txt").read_text().strip(), training_platform()
+    if now != then:
+        pytest.skip(f"the stored models were trained with {then}, and this is {now}")
     run(f"train eeg -o new.json --preset {name} --hold-out p1_3 {QUICK}")
     assert load_model("new.json") == load_model(f"{name}.json")
 
@@ -317,6 +329,7 @@ def write_release(target):
     manual = (Path(ictus.__file__).parents[1] / "docs/python-api.md").read_text()
     rows = re.findall(r"^\| `(ictus\S*)` \| (.*) \|", manual, re.M)
     target.mkdir()
+    (target / "trained-with.txt").write_text(f"{training_platform()}\n")
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         write_eeg(Path("eeg"))
         for name in PRESETS:
@@ -328,13 +341,14 @@ def write_release(target):
         model = flashed()
         stream = replayed(read_recording("eeg/p1_3.edf"), model)
         Path("image.bin").write_bytes(flash_image(model, stream))
-        Path("sensor.bin").write_bytes(sensor_image(model))
+        for name, (_, sensor) in SENSOR_IMAGES.items():
+            Path(name).write_bytes(sensor_image(model, sensor))
         for name in (
             *(f"{p}.json" for p in PRESETS),
             "network.json",
             "cnn.safetensors",
             "image.bin",
-            "sensor.bin",
+            *SENSOR_IMAGES,
         ):
             shutil.copy(name, target)
         commands = (COMMANDS | SLOW_COMMANDS).items()
